@@ -1,4 +1,4 @@
-"""System calls that Python 3.11 lacks: namespaces and scheduling."""
+"""System calls that Python 3.11 lacks: namespaces, scheduling and eBPF."""
 
 import contextlib
 import ctypes
@@ -13,6 +13,8 @@ NETWORK_NAMESPACE = 0x40000000
 MOUNT_NAMESPACE = 0x00020000
 
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}.get(platform.machine())
+_BPF = {"x86_64": 321, "aarch64": 280, "riscv64": 280}.get(platform.machine(), -1)
+_BPF_LOAD_PROGRAM, _BPF_TC_CLASSIFIER = 5, 3
 _PIDFD_GETFD = 438
 _SHORT_SLICE_NS = 500_000
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -58,6 +60,13 @@ def borrow_descriptor(pid: int, descriptor: int) -> int:
         return _checked(_libc.syscall(_PIDFD_GETFD, process, descriptor, 0))
     finally:
         os.close(process)
+
+
+def load_tc_program(code: bytes) -> int:
+    """A descriptor for these eBPF instructions, as a tc classifier."""
+    instructions, licence = ctypes.create_string_buffer(code), ctypes.create_string_buffer(b"")
+    request = struct.pack("IIQQ", _BPF_TC_CLASSIFIER, len(code) // 8, *map(ctypes.addressof, (instructions, licence)))
+    return _checked(_libc.syscall(_BPF, _BPF_LOAD_PROGRAM, request, len(request)))
 
 
 def take_priority(priority: Priority) -> None:

@@ -4,6 +4,7 @@ The stamp takes a fixed share of the picture's width, so it is read the same way
 """
 
 from binascii import crc_hqx
+from functools import lru_cache
 
 import numpy as np
 from av import VideoFrame
@@ -43,19 +44,24 @@ def draw_stamp(luma: Plane, time_ms: int, smallest_width: int | None = None) -> 
 
 def read_stamp(luma: Plane) -> int | None:
     """The milliseconds drawn by `draw_stamp`, or None if the stamp is absent or damaged."""
-    height, width = luma.shape
-    for share in _WIDTH_SHARES:
-        block = width * share / _COLUMNS
-        if block * _ROWS > height + 1:
-            break
-        rows, columns = (
-            ((np.arange(count)[:, None] + _SAMPLE_OFFSETS).ravel() * block).astype(int) for count in (_ROWS, _COLUMNS)
-        )
-        samples = luma.take(rows, 0, mode="clip").take(columns, 1).reshape(_ROWS, 3, _COLUMNS, 3)
-        data = np.packbits(samples.sum(axis=(1, 3)) > 9 * _THRESHOLD).tobytes()
+    for points in _sample_points(*luma.shape):
+        data = np.packbits(luma[points].sum(axis=1) > 9 * _THRESHOLD).tobytes()
         if _checksum(data[:4]) == data[4:]:
             return int.from_bytes(data[:4], "big")
     return None
+
+
+@lru_cache(maxsize=64)
+def _sample_points(height: int, width: int) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+    """For each size that the stamp may have, the rows and the columns of nine pixels in every block."""
+    row, column, down, across = np.indices((_ROWS, _COLUMNS, 3, 3)).reshape(4, _ROWS * _COLUMNS, 9)
+    rows, columns = row + _SAMPLE_OFFSETS[down], column + _SAMPLE_OFFSETS[across]
+    blocks = (width * share / _COLUMNS for share in _WIDTH_SHARES)
+    return [
+        (np.minimum(rows * block, height - 1).astype(np.intp), (columns * block).astype(np.intp))
+        for block in blocks
+        if block * _ROWS <= height + 1
+    ]
 
 
 def stamp_frame(frame: VideoFrame, time_ms: int, smallest_width: int | None = None) -> None:

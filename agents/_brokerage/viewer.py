@@ -188,5 +188,5 @@ class _BoughtDash(DashFetcher):
 
     shopper: _Shopper = field(kw_only=True)
 
-    def download(self, http: aiohttp.ClientSession, url: str) -> AsyncGenerator[bytes, None]:
+    def download(self, http: aiohttp.ClientSession, url: str, whole: bool) -> AsyncGenerator[bytes, None]:
         return self.shopper.download(url)

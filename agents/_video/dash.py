@@ -13,7 +13,7 @@ from urllib.parse import urljoin
 import aiohttp
 
 from minicast.agents._context import Context
-from minicast.agents._video.client import NETWORK_ERRORS, RETRY_PAUSE_S, open_session, patience_s
+from minicast.agents._video.client import NETWORK_ERRORS, RETRY_PAUSE_S, open_session, patience_s, read_in_batches
 from minicast.agents._video.cmaf import cmaf_piece
 from minicast.agents._video.player import Player
 from minicast.algorithms._adaptation.policy import Policy
@@ -40,10 +40,10 @@ class DashFetcher:
         """What the policy may choose from, lowest first."""
         return sorted(manifest.representations, key=lambda each: each.bitrate_bps)
 
-    async def download(self, http: aiohttp.ClientSession, url: str) -> AsyncGenerator[bytes, None]:
-        """The bytes of a media or initialisation segment, in order, as they arrive."""
+    async def download(self, http: aiohttp.ClientSession, url: str, whole: bool) -> AsyncGenerator[bytes, None]:
+        """The bytes of a media or initialisation segment, in order. `whole` says that none is of use before the last."""
         async with http.get(url, raise_for_status=True) as response:
-            async for data in response.content.iter_any():
+            async for data in read_in_batches(response) if whole else response.content.iter_any():
                 yield data
 
     async def run(self, context: Context, player: Player) -> None:
@@ -150,7 +150,8 @@ class _Stream:
         header = await self._header(chosen, silence_s)
         reader = ChunkReader(header)
         url = urljoin(self._fetcher.manifest_url, manifest.media_path(chosen, number))
-        async with asyncio.timeout(silence_s) as timeout, aclosing(self._fetcher.download(self._http, url)) as parts:
+        download = self._fetcher.download(self._http, url, whole=not manifest.chunk_s)
+        async with asyncio.timeout(silence_s) as timeout, aclosing(download) as parts:
             async for data in parts:
                 now_s = clock.now()
                 timeout.reschedule(asyncio.get_running_loop().time() + silence_s)
@@ -168,7 +169,7 @@ class _Stream:
             url = urljoin(self._fetcher.manifest_url, self._manifest.init_path(chosen))
             asked_s = self._context.clock.now()
             async with asyncio.timeout(timeout_s):
-                parts = [data async for data in self._fetcher.download(self._http, url)]
+                parts = [data async for data in self._fetcher.download(self._http, url, whole=True)]
             self._session.note_round_trip(self._context.clock.now() - asked_s)
             self._headers[chosen] = read_init(b"".join(parts))
         return self._headers[chosen]

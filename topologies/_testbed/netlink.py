@@ -14,7 +14,9 @@ ROOT = 0xFFFFFFFF
 FULL_FRAME_BYTES = 1514
 MAX_RATE_BPS = 32e9
 
-_NEW_QDISC, _GET_QDISC, _NEW_CLASS = 36, 38, 40
+_NEW_QDISC, _GET_QDISC, _NEW_CLASS, _NEW_FILTER = 36, 38, 40, 44
+_CLSACT, _INGRESS = 0xFFFFFFF1, 0xFFFFFFF2
+_FIRST_FOR_EVERY_PROTOCOL = 1 << 16 | socket.htons(3)
 _REQUEST, _ACKNOWLEDGE, _DUMP, _CREATE, _REPLACE = 0x1, 0x4, 0x300, 0x400, 0x100
 _ERROR, _DONE = 2, 3
 _KIND, _OPTIONS, _STATS = 1, 2, 3
@@ -80,6 +82,12 @@ class TrafficControl:
         kind = "pfifo" if in_packets else "bfifo"
         self._set(_NEW_QDISC, device, qdisc, parent, kind, struct.pack("I", min(limit, 2**31)))
 
+    def attach_program(self, device: int, program: int) -> None:
+        """Has an eBPF program decide the fate of every frame that arrives."""
+        self._set(_NEW_QDISC, device, handle(0xFFFF), _CLSACT, "clsact", b"")
+        direct_action = _attribute(6, struct.pack("I", program)) + _attribute(8, struct.pack("I", 1))
+        self._set(_NEW_FILTER, device, 1, _INGRESS, "bpf", direct_action, _FIRST_FOR_EVERY_PROTOCOL)
+
     def queues(self) -> dict[tuple[int, int], QueueState]:
         """By device and handle."""
         states = {}
@@ -93,8 +101,10 @@ class TrafficControl:
                 offset += length + -length % 4
         return states
 
-    def _set(self, request: int, device: int, target: int, parent: int, kind: str, options: bytes) -> None:
-        body = _TC_MESSAGE.pack(0, device, target, parent, 0)
+    def _set(
+        self, request: int, device: int, target: int, parent: int, kind: str, options: bytes, info: int = 0
+    ) -> None:
+        body = _TC_MESSAGE.pack(0, device, target, parent, info)
         body += _attribute(_KIND, kind.encode() + b"\0") + _attribute(_OPTIONS, options)
         try:
             list(self._exchange(request, _ACKNOWLEDGE | _CREATE | _REPLACE, body))

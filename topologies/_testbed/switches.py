@@ -14,19 +14,29 @@ from minicast.common._linux import Priority, borrow_descriptor
 from minicast.topologies._network import End, Switch
 from minicast.topologies._testbed.programs import execute
 from minicast.topologies._testbed.ring import take_drop_count
+from minicast.topologies._testbed.trunk import SWITCH_END, Trunk, open_trunk
 
 CONTROLLER_PORT = 6653
-_PROBE_BRIDGE = "ovs-probe"
+_HIDDEN_BRIDGE = "ovs-hidden"
+_TRUNK_PORT, _PROBE_PORT = 0xF000, 0xF001
 _RESERVED_NAME = re.compile(r"lo|all|default|ovs-.*|probe-.*|br\d+|s\d+-eth\d+")
 _RECEIVE_BUFFER_FORCE = 33
 # The default holds about 90 frames, which one burst from a fast link overruns.
-_PORT_BUFFER_BYTES = 2 << 20
+_PORT_BUFFER_BYTES = 4 << 20
 
 
 def bridge_name(switch: Switch) -> str:
     """The switch's own name, where that can be the name of an interface."""
     usable = len(switch.name) <= 15 and not _RESERVED_NAME.fullmatch(switch.name)
     return switch.name if usable else f"br{switch.dpid}"
+
+
+def _sorting_rules(tag: int) -> list[str]:
+    """The hidden bridge sorts the trunk's frames by tag, to patch ports numbered alike."""
+    return [
+        f"in_port={_TRUNK_PORT},dl_vlan={tag},actions=pop_vlan,output:{tag}",
+        f"in_port={tag},actions=push_vlan:0x8100,mod_vlan_vid:{tag},output:{_TRUNK_PORT}",
+    ]
 
 
 class Switches:
@@ -46,14 +56,16 @@ class Switches:
             if time.monotonic() > deadline:
                 raise RunError("the switch database does not start")
             time.sleep(0.005)
-        threads = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
-        execute(["ovs-vsctl", "--retry", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *threads])
+        settings = ["n-handler-threads=1", "n-revalidator-threads=1", "vlan-limit=2"]
+        options = [f"other_config:{setting}" for setting in settings]
+        execute(["ovs-vsctl", "--retry", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *options])
         switch = ["ovs-vswitchd", "--pidfile", *quiet, *([] if in_kernel else ["--disable-system"])]
         self.daemon = Daemon("switch-daemon", switch, logs, Priority.DATA_PLANE)
+        self._trunk: Trunk | None = None if in_kernel else open_trunk()
 
-    def add(self, switches: Iterable[Switch], ports: Iterable[tuple[Switch, End]], probe: End | None) -> None:
-        """`probe` becomes the one port of a hidden bridge that sends every frame back."""
-        steps = []
+    def add(self, switches: Iterable[Switch], ports: Iterable[tuple[Switch, End, bool]], probe: End | None) -> None:
+        """Each port says whether it faces a host. `probe` comes with the first call, and gets its every frame back."""
+        steps, rules = [], []
         for switch in switches:
             controller = f"@controller{switch.dpid}"
             target = f'target="tcp:127.0.0.1:{CONTROLLER_PORT}"'
@@ -62,16 +74,28 @@ class Switches:
             )
             identity = f"other_config:datapath-id={switch.dpid:016x}"
             steps += self._bridge(bridge_name(switch), identity, f"controller={controller}")
-        for switch, end in ports:
-            steps += self._port(bridge_name(switch), end)
         if probe:
-            steps += self._bridge(_PROBE_BRIDGE) + self._port(_PROBE_BRIDGE, probe)
+            steps += self._bridge(_HIDDEN_BRIDGE)
+            if self._trunk:
+                steps += self._port(_HIDDEN_BRIDGE, SWITCH_END, _TRUNK_PORT)
+            if tag := self._join_trunk(probe):
+                rules.append(f"in_port={_TRUNK_PORT},dl_vlan={tag},actions=in_port")
+            else:
+                steps += self._port(_HIDDEN_BRIDGE, probe.interface, _PROBE_PORT)
+                rules.append(f"in_port={_PROBE_PORT},actions=in_port")
+        for switch, end, faces_host in ports:
+            # A patch port has no carrier to lose, and rerouting depends on that of the ports between switches.
+            if faces_host and (tag := self._join_trunk(end)):
+                steps += self._patch(bridge_name(switch), end, tag)
+                rules += _sorting_rules(tag)
+            else:
+                steps += self._port(bridge_name(switch), end.interface, end.port)
         if steps:
             words = [word for step in steps for word in ("--", *step)]
             execute(["ovs-vsctl", f"--timeout={START_TIMEOUT_S:.0f}", *words])
             self._check_ports()
-        if probe:
-            execute(["ovs-ofctl", "add-flow", _PROBE_BRIDGE, "actions=in_port"])
+        if rules:
+            execute(["ovs-ofctl", "--protocols=OpenFlow13", "add-flows", _HIDDEN_BRIDGE, "-"], rules)
         if self._datapath == "netdev":
             self._adopt_port_sockets()
 
@@ -79,14 +103,23 @@ class Switches:
         """Frames since the last call that the userspace switch was too slow to take."""
         return sum(map(take_drop_count, self._port_sockets.values()))
 
+    def _join_trunk(self, end: End) -> int | None:
+        return self._trunk.join(end.interface) if self._trunk else None
+
     def _bridge(self, name: str, *settings: str) -> list[list[str]]:
         # The controller speaks only 1.3; 1.0 lets a plain `ovs-ofctl dump-flows` work.
         common = ["fail_mode=secure", "protocols=OpenFlow10,OpenFlow13", "other_config:disable-in-band=true"]
         return [["add-br", name], ["set", "Bridge", name, f"datapath_type={self._datapath}", *common, *settings]]
 
     @staticmethod
-    def _port(bridge: str, end: End) -> list[list[str]]:
-        return [["add-port", bridge, end.interface], ["set", "Interface", end.interface, f"ofport_request={end.port}"]]
+    def _port(bridge: str, name: str, number: int, *settings: str) -> list[list[str]]:
+        return [["add-port", bridge, name], ["set", "Interface", name, f"ofport_request={number}", *settings]]
+
+    def _patch(self, bridge: str, end: End, tag: int) -> list[list[str]]:
+        """The port keeps its name and number, but its frames come by way of the trunk and the hidden bridge."""
+        peer = f"ovs-tag{tag}"
+        own = self._port(bridge, end.interface, end.port, "type=patch", f"options:peer={peer}")
+        return own + self._port(_HIDDEN_BRIDGE, peer, tag, "type=patch", f"options:peer={end.interface}")
 
     @staticmethod
     def _check_ports() -> None:

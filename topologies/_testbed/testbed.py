@@ -85,7 +85,12 @@ class Testbed:
         ends = [end for link in probe + links for end in (link.first, link.second) if end.node not in network.hosts]
         turn_off_offloads(end.interface for end in ends)
         batch("ip", [f"link set {end.interface} up" for end in ends])
-        ports = [(network.switches[end.node], end) for end in ends if end.node in network.switches]
+        ports = [
+            (network.switches[end.node], end, link.far_end(end.node).node in network.hosts)
+            for link in links
+            for end in (link.first, link.second)
+            if end.node in network.switches
+        ]
         before_switching()
         self.switches.add(switches, ports, _PROBE_LINK.second if probe else None)
         self._start_capture(network, links)

@@ -172,11 +172,11 @@ def test_a_silent_connection_is_given_up(tmp_path, source):
     class FallsSilentOnce(DashFetcher):
         requests = 0
 
-        async def download(self, http, url):
+        async def download(self, http, url, whole):
             self.requests += 1
             if self.requests == 3:
                 await asyncio.Future()
-            async for data in super().download(http, url):
+            async for data in super().download(http, url, whole):
                 yield data
 
     async def scene():
