@@ -7,6 +7,8 @@ when that chunk was handed to the uploader.
 
 import asyncio
 import math
+import os
+from contextlib import suppress
 from dataclasses import dataclass
 
 import av
@@ -23,6 +25,7 @@ from minicast.media._stamp import stamp_frame
 
 _ALLOWED_LATE_S, _ALLOWED_LATE_LOW_LATENCY_S = 0.3, 0.15
 _HOPELESS_S = 2.0
+_HEAD_START = -4
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class BroadcasterConfig:
     preset: str = "superfast"
     smallest_width: int | None = None
     """Of the pictures that others will make from these, so that the stamp survives. By default, the lowest rung's."""
+    goes_first: bool = False
+    """Whether it gets a core before other hosts do. A crowd wakes all at once, and a late frame is late for all."""
 
 
 def live_manifest(encoders: list[TrackEncoder], cadence: Cadence, start_unix: float) -> Manifest:
@@ -49,6 +54,9 @@ def live_manifest(encoders: list[TrackEncoder], cadence: Cadence, start_unix: fl
 
 
 async def main(context: Context, config: BroadcasterConfig) -> None:
+    if config.goes_first:
+        with suppress(PermissionError):
+            os.nice(_HEAD_START)
     encoders = [TrackEncoder(rung, config.cadence, config.preset) for rung in config.rungs]
     manifest = live_manifest(encoders, config.cadence, context.clock.zero_unix)
     broadcast = Broadcast.of(config.channel, manifest, {each.rung.track: each.init for each in encoders})

@@ -41,7 +41,7 @@ class DashFetcher:
         return sorted(manifest.representations, key=lambda each: each.bitrate_bps)
 
     async def download(self, http: aiohttp.ClientSession, url: str, whole: bool) -> AsyncGenerator[bytes, None]:
-        """The bytes of a media or initialisation segment, in order. `whole` says that none is of use before the last."""
+        """The bytes of a media or initialisation segment, in order. With `whole`, none is of use before the last."""
         async with http.get(url, raise_for_status=True) as response:
             async for data in read_in_batches(response) if whole else response.content.iter_any():
                 yield data

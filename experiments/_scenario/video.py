@@ -9,6 +9,7 @@ from minicast.experiments._scenario.fields import Duration, InputPath, Rate, Sec
 from minicast.experiments._scenario.network import Queue, TraceSettings
 
 _HEIGHT_UP_TO_BPS = ((350e3, 180), (800e3, 270), (1600e3, 360), (3000e3, 540), (5000e3, 720))
+_CROWD, _DECODING_IN_A_CROWD = 32, 4
 
 
 class RungSettings(Section):
@@ -113,7 +114,19 @@ class ViewerSettings(Section):
     max_drift: Duration = default("4s")
     """A player that is this much further behind than it aims to be skips ahead."""
     decode: Annotated[int, Field(ge=1)] = 8
-    """At most this many viewers decode and measure latency. The others fetch and play without pictures."""
+    """At most this many viewers decode and measure latency. The others fetch and play without pictures. In a crowd of
+    more than 32, the default is 4."""
+
+    @model_validator(mode="after")
+    def _decode_fewer_in_a_crowd(self) -> "ViewerSettings":
+        """One viewer that decodes costs as much as ten that do not."""
+        if self.is_crowd and "decode" not in self.model_fields_set:
+            return self.model_copy(update={"decode": _DECODING_IN_A_CROWD})
+        return self
+
+    @property
+    def is_crowd(self) -> bool:
+        return self.count > _CROWD
 
     @field_validator("uplink")
     @classmethod

@@ -9,9 +9,11 @@ import random
 import select
 import socket
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import count
 from multiprocessing.connection import Connection
+from statistics import median
 
 from minicast.common._daemon import connect_to_parent
 from minicast.topologies._testbed.messages import Impairment, Reconfigure
@@ -19,7 +21,9 @@ from minicast.topologies._testbed.ring import Ring, take_drop_count
 from minicast.topologies._testbed.slots import SlotQueue
 
 # While there is traffic, frames leave in batches: far fewer wake-ups, for an error of half a tick either way.
-_TICK_S = 0.0008
+_USUAL_TICK_S = 0.0008
+_MANY_LANES = 64
+_TICKS_IN_TYPICAL_DELAY = 10
 _REPORT_INTERVAL_S = 0.5
 _LATE_S = 0.01
 _SEND_BUFFER_FORCE = 32
@@ -42,6 +46,17 @@ class _Lane:
         return draw() < (chain.bad_loss if self.in_bad_state else chain.good_loss)
 
 
+def choose_tick_s(impairments: Collection[Impairment]) -> float:
+    """Longer in a large network, where some link is always busy and every tick wakes the switch too.
+
+    It stays within the shortest delay, so that it makes frames early as often as late.
+    """
+    if len(impairments) < _MANY_LANES or any(each.timetable for each in impairments):
+        return _USUAL_TICK_S
+    delays_s = [each.delay_s - each.jitter_s for each in impairments]
+    return max(_USUAL_TICK_S, min(*delays_s, median(delays_s) / _TICKS_IN_TYPICAL_DELAY))
+
+
 class DelayLine:
     def __init__(self, parent: Connection) -> None:
         self._parent = parent
@@ -53,6 +68,7 @@ class DelayLine:
         self._lanes: dict[int, _Lane] = {}
         self._held: list[tuple[float, int, bytes, tuple[str, int]]] = []
         self._order = count()
+        self._tick_s = _USUAL_TICK_S
         self._released = self._late = 0
         self._worst_late_s = 0.0
 
@@ -60,6 +76,7 @@ class DelayLine:
         parent, arrivals = self._parent.fileno(), self._ring.socket.fileno()
         next_report = time.monotonic()
         while True:
+            began = time.monotonic()
             busy = self._admit() | self._release()
             now = time.monotonic()
             if now >= next_report:
@@ -67,7 +84,7 @@ class DelayLine:
                 next_report = now + _REPORT_INTERVAL_S
             if busy:
                 due_now = self._held and self._held[0][0] <= now
-                ready = select.select([parent], [], [], 0 if due_now else _TICK_S)[0]
+                ready = select.select([parent], [], [], 0 if due_now else max(0.0, began + self._tick_s - now))[0]
             else:
                 wake = min(next_report, self._held[0][0]) if self._held else next_report
                 ready = select.select([parent, arrivals], [], [], max(0.0, wake - now))[0]
@@ -86,6 +103,7 @@ class DelayLine:
                 self._lanes[impairment.entry_index] = lane
             if impairment.timetable != (lane.queue.timetable if lane.queue else None):
                 lane.queue = SlotQueue(impairment.timetable) if impairment.timetable else None
+        self._tick_s = choose_tick_s([lane.impairment for lane in self._lanes.values()])
         if message.bypassed is not None:
             self._ring.skip_interfaces(message.bypassed)
 
@@ -112,7 +130,7 @@ class DelayLine:
     def _release(self) -> bool:
         held, send = self._held, self._sender.sendto
         now = time.monotonic()
-        horizon = now + _TICK_S / 2
+        horizon = now + self._tick_s / 2
         if not held or held[0][0] > horizon:
             return False
         self._worst_late_s = max(self._worst_late_s, now - held[0][0])

@@ -42,7 +42,7 @@ def start_origin(plan: Plan, host: str) -> None:
 def start_broadcast(scenario: Scenario, plan: Plan, host: str, origin_host: str, channel: str) -> Feed:
     """A broadcaster that uploads straight to an origin."""
     config = broadcaster_config(scenario, plan, channel, HttpUploader(f"http://{plan.network.address(origin_host)}"))
-    plan.at(0, StartAgent(host, host, broadcaster.main, config))
+    plan.at(0, StartAgent(host, host, broadcaster.main, replace(config, goes_first=scenario.viewers.is_crowd)))
     return Feed(channel, origin_host, manifest_url(plan.network.address(origin_host), channel))
 
 

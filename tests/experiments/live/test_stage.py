@@ -64,11 +64,12 @@ def test_a_rate_replaces_any_trace(ramp):
     assert {(link.rate_bps, link.trace, link.delay_s, link.queue_bytes) for link in links} == {(2e6, None, 0.07, 250e3)}
 
 
-def test_only_a_stated_sample_of_many_viewers_decodes():
-    plan = make_plan(live("viewers.count=20"))
+@pytest.mark.parametrize(("count", "settings", "decoding"), [(20, [], 8), (50, [], 4), (50, ["viewers.decode=9"], 9)])
+def test_only_a_stated_sample_of_many_viewers_decodes(count, settings, decoding):
+    plan = make_plan(live(f"viewers.count={count}", *settings))
     players = [change.config for _, change in plan.timeline if change.name.startswith("viewer")]
-    assert (len(players), sum(config.decoder is not None for config in players)) == (20, 8)
-    assert any("8 of 20" in note for note in plan.notes)
+    assert (len(players), sum(config.decoder is not None for config in players)) == (count, decoding)
+    assert any(f"{decoding} of {count}" in note for note in plan.notes)
 
 
 def test_with_feeds_from_earlier_stages_only_viewers_are_added():

@@ -1,0 +1,52 @@
+"""Hosts behind the userspace switch's trunk, and the same network where eBPF is forbidden."""
+
+import ctypes
+import errno
+import platform
+import struct
+
+import pytest
+
+from minicast.experiments._results.folder import ResultsFolder
+
+pytestmark = pytest.mark.emulation
+
+SCENARIO = """
+duration: 60s
+network:
+  backend: userspace
+  hosts: [a, b, bystander]
+  switches: [s1]
+  links: [{between: [a, s1]}, {between: [b, s1], delay: 1ms}, {between: [bystander, s1]}]
+commands:
+  - {host: a, name: full-frames, run: ping -c 20 -i 0.02 -w 30 -s 1472 -M do b && sleep 1}
+"""
+
+
+def forbid_ebpf():
+    """With a seccomp filter, as a container would."""
+    number = {"x86_64": 321, "aarch64": 280}[platform.machine()]
+    steps = [(0x20, 0, 0, 0), (0x15, 0, 1, number), (0x06, 0, 0, 0x50000 | errno.EPERM), (0x06, 0, 0, 0x7FFF0000)]
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+    assert ctypes.CDLL(None).prctl(22, 2, struct.pack("HP", len(steps), ctypes.addressof(code))) == 0
+
+
+@pytest.mark.parametrize("restriction", [None, forbid_ebpf])
+def test_full_frames_reach_their_host_and_no_other(minicast, tmp_path, restriction):
+    (tmp_path / "scenario.yaml").write_text(SCENARIO)
+    minicast("run", tmp_path / "scenario.yaml", "--no-report", "--out", tmp_path / "out", preexec_fn=restriction)
+    run = ResultsFolder.open(tmp_path / "out").runs[0]
+    assert (run.folder / "commands" / "full-frames.out").read_text().count("1480 bytes from") >= 20
+    assert run.events("traffic", toward="b")[-1]["bytes"] >= 20 * 1514
+    assert all(sample["bytes"] < 1514 for sample in run.events("traffic", toward="bystander"))
+    assert any(report["errors_ms"] for report in run.events("probes"))
+
+
+def test_the_switch_polls_one_socket_for_all_its_hosts(minicast, tmp_path):
+    (tmp_path / "scenario.yaml").write_text(SCENARIO.partition("commands:")[0])
+    typed = "sh ovs-appctl dpctl/show\nsh ovs-ofctl show s1\nexit\n"
+    shown = minicast("shell", tmp_path / "scenario.yaml", input=typed, cwd=tmp_path).stdout
+    polled = [line for line in shown.splitlines() if line.strip().startswith("port ")]
+    assert any("ovs-trunk" in line for line in polled)
+    assert not any("s1-eth" in line for line in polled)
+    assert all(f"{port}(s1-eth{port})" in shown for port in (1, 2, 3))
