@@ -1,16 +1,33 @@
 """The same dumbbells in minicast and in ns-3. Run it as root, with Debian's g++ and libns3-dev installed."""
 
+import fcntl
+import os
+import struct
 import subprocess
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from minicast.common._linux import inside_network
 from minicast.experiments._calibration.trial import trial
+from minicast.topologies._testbed.programs import batch
 
 RATE_BPS, DELAY_S, QUEUE_PACKETS, SECONDS = 10e6, 0.02, 50, 30
 # A 1500-byte packet has 2 bytes of framing on ns-3's point-to-point link, and 14 on Ethernet.
 NS3_RATE_BPS = RATE_BPS * 1502 / 1514
-MODULES = ("core", "network", "internet", "applications", "point-to-point", "flow-monitor", "traffic-control")
+MODULES = (
+    "core",
+    "network",
+    "internet",
+    "applications",
+    "point-to-point",
+    "flow-monitor",
+    "traffic-control",
+    "fd-net-device",
+)
+TUNSETIFF, TAP_WITHOUT_HEADER, TAP_MAC = 0x400454CA, 0x1002, "02:00:00:00:00:01"
 
 
 class Case(NamedTuple):
@@ -35,19 +52,47 @@ def outcome(flows: list[tuple[float, ...]]) -> Outcome:
     return Outcome(throughput_bps / 1e6, 1e3 * delay_s / received, 100 * (1 - received / sent))
 
 
-def simulate() -> dict[str, Outcome]:
-    outcomes = {}
-    with tempfile.TemporaryDirectory() as folder:
-        program, source = Path(folder, "dumbbell"), Path(__file__).with_name("ns3_dumbbell.cc")
-        subprocess.run(["g++", "-std=c++17", source, "-o", program, *(f"-lns3-{each}" for each in MODULES)], check=True)
-        for case in CASES:
-            values = {"rate": NS3_RATE_BPS, "delay": DELAY_S, "queue": QUEUE_PACKETS, "seconds": SECONDS}
-            options = [
-                f"--{key}={value}" for key, value in {**values, "udp": case.udp_bps, "flows": case.flows}.items()
-            ]
-            printed = subprocess.run([program, *options], check=True, capture_output=True, text=True).stdout
-            outcomes[case.name] = outcome([tuple(map(float, line.split())) for line in printed.splitlines()])
-    return outcomes
+def build(name: str, folder: str) -> Path:
+    program, source = Path(folder, name), Path(__file__).with_name(f"{name}.cc")
+    subprocess.run(["g++", "-std=c++17", source, "-o", program, *(f"-lns3-{each}" for each in MODULES)], check=True)
+    return program
+
+
+def run_ns3(program: Path, descriptors: tuple[int, ...] = (), **settings: object) -> Outcome:
+    values = {"rate": NS3_RATE_BPS, "delay": DELAY_S, "queue": QUEUE_PACKETS, "seconds": SECONDS, **settings}
+    command = [str(program), *(f"--{key}={value}" for key, value in values.items())]
+    printed = subprocess.check_output(command, pass_fds=descriptors, text=True)
+    return outcome([tuple(map(float, line.split())) for line in printed.splitlines()])
+
+
+def iperf3_commands(case: Case, receiver: str) -> tuple[str, str]:
+    """The receiver's and the sender's."""
+    kind = f"-u -b {case.udp_bps:.0f} -l 1472" if case.udp_bps else f"-P {case.flows}"
+    return "iperf3 -s -1", f"iperf3 -c {receiver} {kind} -t 99"
+
+
+@contextmanager
+def tap_host(address: str, command: str) -> Iterator[int]:
+    """A command in a namespace of its own. Yields the descriptor of its only device."""
+    with inside_network(None):
+        tap = os.open("/dev/net/tun", os.O_RDWR)
+        fcntl.ioctl(tap, TUNSETIFF, struct.pack("16sH22x", b"tap", TAP_WITHOUT_HEADER))
+        route = "route add default dev tap congctl reno"
+        batch("ip", [f"link set tap address {TAP_MAC} arp off up", f"address add {address}/32 dev tap", route])
+        process = subprocess.Popen(command.split(), stdout=subprocess.DEVNULL)
+    try:
+        yield tap
+    finally:
+        process.kill()
+        process.wait()
+        os.close(tap)
+
+
+def linux_over_ns3(link: Path, case: Case) -> Outcome:
+    """It shares its link with ns-3 and its TCP with minicast, and so shows which of the two makes a difference."""
+    receive, send = iperf3_commands(case, "10.0.0.2")
+    with tap_host("10.0.0.2", receive) as receiver, tap_host("10.0.0.1", send) as sender:
+        return run_ns3(link, (sender, receiver), sender=sender, receiver=receiver, mac=TAP_MAC, seconds=SECONDS + 0.5)
 
 
 def emulate() -> tuple[dict[str, Outcome], str]:
@@ -61,9 +106,8 @@ def emulate() -> tuple[dict[str, Outcome], str]:
         bottleneck = {"rate": f"{RATE_BPS:.0f}bit", "delay": f"{DELAY_S}s", "queue": f"{QUEUE_PACKETS} packets"}
         network["links"] += [{"between": [sender, left]}, {"between": [left, right], **bottleneck}]
         network["links"].append({"between": [right, receiver]})
-        kind = f"-u -b {case.udp_bps:.0f} -l 1472" if case.udp_bps else f"-P {case.flows}"
-        commands.append({"host": receiver, "run": "iperf3 -s -1"})
-        commands.append({"host": sender, "at": "0.2s", "run": f"iperf3 -c {receiver} {kind} -t 99"})
+        receive, send = iperf3_commands(case, receiver)
+        commands += [{"host": receiver, "run": receive}, {"host": sender, "at": "0.2s", "run": send}]
     with trial({"duration": f"{SECONDS + 0.5}s", "network": network, "commands": commands}) as run:
         outcomes = {}
         for case in CASES:
@@ -85,16 +129,17 @@ def _as_in_ns3(flow: dict[str, Any]) -> tuple[float, ...]:
 
 
 def main() -> None:
-    simulated = simulate()
     emulated, verdict = emulate()
-    print(f"ns-3 / minicast (verdict {verdict})")
-    for case in CASES:
-        pairs = zip(Outcome._fields, simulated[case.name], emulated[case.name], strict=True)
-        print(
-            case.name,
-            *(f"{name} {theirs:.2f} / {ours:.2f} ({ours / theirs - 1:+.1%})" for name, theirs, ours in pairs),
-            sep="  ",
-        )
+    print(f"ns-3 / Linux's TCP over ns-3's link / minicast (verdict {verdict}), and minicast's difference from each")
+    with tempfile.TemporaryDirectory() as folder:
+        dumbbell, link = build("ns3_dumbbell", folder), build("ns3_link", folder)
+        for case in CASES:
+            references = [run_ns3(dumbbell, udp=case.udp_bps, flows=case.flows)]
+            if not case.udp_bps:
+                references.append(linux_over_ns3(link, case))
+            for name, ours, *theirs in zip(Outcome._fields, emulated[case.name], *references, strict=True):
+                figures = " / ".join(f"{figure:.2f}" for figure in (*theirs, ours))
+                print(f"{case.name:10} {name:16} {figures:22}", *(f"{ours / figure - 1:+.1%}" for figure in theirs))
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ class View:
     switches: set[int] = field(default_factory=set)
     """Those that are connected."""
     down: set[Port] = field(default_factory=set)
-    """Ports whose link is cut, or whose host is offline."""
+    """Ports that have lost their carrier. A host's port on the trunk never does."""
     peers: dict[Port, Port] = field(default_factory=dict)
     """The working links between switches that discovery has found, in both directions."""
     _next_ports: dict[int, dict[int, int]] = field(default_factory=dict)
