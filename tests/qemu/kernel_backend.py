@@ -8,17 +8,22 @@ import json
 import re
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
+from statistics import fmean, median
 
 import pytest
 
 from minicast.experiments._results.folder import ResultsFolder
+from minicast.experiments._stages.relay.metrics import uploads
 
 HERE = Path(__file__).parent
 KERNEL_BACKEND = {"name": "kernel", "delay": "netem", "datapath": "kernel"}
+STAGES = ["live", "relay", "edge", "multicast", "brokerage", "crowd360"]
 IN_THE_GUEST = """
-"$1" run "$2/two-hosts.yaml" --no-report --out "$3/two-hosts"
-"$1" run "$2/features.yaml" --no-report --out "$3/features"
+for scenario in "$2"/*.yaml "$2"/stages/*.yaml; do
+    "$1" run "$scenario" --no-report --out "$3/$(basename "$scenario" .yaml)"
+done
 "$1" doctor --json >"$3/doctor.json"
 ip -oneline link >"$3/links-afterwards"
 """
@@ -36,14 +41,23 @@ def kept(tmp_path_factory):
     return folder
 
 
+def opened(kept, name):
+    return ResultsFolder.open(kept / name).runs[0]
+
+
 @pytest.fixture(scope="module")
 def two_hosts(kept):
-    return ResultsFolder.open(kept / "two-hosts").runs[0]
+    return opened(kept, "two-hosts")
 
 
 @pytest.fixture(scope="module")
 def features(kept):
-    return ResultsFolder.open(kept / "features").runs[0]
+    return opened(kept, "features")
+
+
+@pytest.fixture(scope="module")
+def instruments(kept):
+    return opened(kept, "instruments")
 
 
 def output(run, command):
@@ -64,9 +78,10 @@ def test_doctor_finds_the_kernel_parts(kept):
     assert checkup["backend"] == KERNEL_BACKEND
 
 
-def test_the_kernel_back_end_is_chosen_and_recorded(two_hosts, features):
-    for run in (two_hosts, features):
-        assert (run.status, run.environment["backend"]) == ("complete", KERNEL_BACKEND)
+@pytest.mark.parametrize("name", ["two-hosts", "features", "instruments", *STAGES])
+def test_the_kernel_back_end_is_chosen_and_recorded(kept, name):
+    run = opened(kept, name)
+    assert (run.status, run.environment["backend"]) == ("complete", KERNEL_BACKEND)
 
 
 def test_ping_takes_the_configured_delay(two_hosts):
@@ -118,5 +133,62 @@ def test_a_quota_holds_under_cgroup_v2(features):
     assert 0.2 < last["used_s"] <= 0.13 * last["t"]
 
 
-def test_no_link_remains(kept, two_hosts, features):
+def test_netem_loses_in_bursts_and_the_flow_monitor_counts_them(instruments):
+    numbers = sorted(map(int, re.findall(r"icmp_seq=(\d+) ttl", output(instruments, "bursty"))))
+    gaps = [later - earlier - 1 for earlier, later in pairwise(numbers) if later > earlier + 1]
+    (flow,) = instruments.events("flow", sender="server", receiver="bursty")
+    assert fmean(gaps) > 2  # independent losses would give 1.25
+    assert 30 < sum(gaps) <= flow["lost_packets"] < 260
+
+
+def test_an_exact_trace_works_beside_netem(instruments):
+    moments_s = [float(each) for each in re.findall(r"\[([\d.]+)\]", output(instruments, "exact"))]
+    assert len(moments_s) >= 30
+    assert median((each - instruments.environment["time_zero_unix"] + 0.005) % 0.5 for each in moments_s) < 0.12
+
+
+@pytest.mark.parametrize("host", ["car", "rerouted"])
+def test_packets_take_the_longer_path_after_a_handover_or_a_cut(instruments, host):
+    times_ms = round_trips_ms(instruments, host)
+    assert len(times_ms) >= 130
+    assert min(times_ms[:30]) < 200 <= min(times_ms[-10:])
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_each_stage_brings_stamped_pictures_to_its_viewers(kept, stage):
+    metrics = opened(kept, stage).metrics
+    assert metrics["frames_decoded"] >= 20
+    assert metrics["latency_p50_ms"] > 1000
+
+
+def test_uploads_take_the_relay_until_it_dies(kept):
+    run = opened(kept, "relay")
+    paths = [upload.path for upload in uploads(run)["camera"]]
+    assert (1 in paths, paths[-1]) == (True, 0)
+    assert run.metrics["upload_frames_lost"] == 0
+
+
+def test_the_edge_transcodes_what_is_played(kept):
+    run = opened(kept, "edge")
+    assert run.events("transcoded", server="edge1", track="40k")
+    assert run.events("played", track="40k")
+
+
+def test_the_switch_copies_multicast(kept):
+    run = opened(kept, "multicast")
+    received = [delivered(run, f"viewer{number}-edge", f"viewer{number}", "bytes") for number in (1, 2, 3)]
+    assert 50_000 < delivered(run, "trunk", "edge", "bytes") < sum(received) / 2
+
+
+def test_bought_bandwidth_carries_mptcp(kept):
+    run = opened(kept, "brokerage")
+    assert [event["kind"] for event in run.events("transport")] == ["mptcp"]
+    assert run.metrics["pool_mb"] > 0.05
+
+
+def test_tiles_pass_between_devices(kept):
+    assert any(tile["provider"] != "base-station" for tile in opened(kept, "crowd360").events("tile_received"))
+
+
+def test_no_link_remains(kept):
     assert [line.split()[1] for line in (kept / "links-afterwards").read_text().splitlines()] == ["lo:"]
