@@ -48,7 +48,7 @@ def find_pieces(manifest: Path) -> list[list[Piece]]:
 
 def _time_s(element: Element, attribute: str, otherwise: float = math.nan) -> float:
     written = element.get(attribute)
-    return otherwise if written is None else parse_seconds(written.strip())
+    return otherwise if written is None else parse_seconds(written)
 
 
 def _best_video(manifest: Path, period: Element) -> Element:

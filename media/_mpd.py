@@ -16,7 +16,9 @@ _NAMESPACE = "urn:mpeg:dash:schema:mpd:2011"
 _SRD_SCHEME = "urn:mpeg:dash:srd:2014"
 _TIMESCALE = 90_000
 _TEMPLATE_FIELD = re.compile(r"\$(RepresentationID|Number|Bandwidth|)(?:%0(\d{1,2})d)?\$")
-_DURATION = re.compile(r"PT(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?")
+_COUNT = r"(\d{1,12}(?:\.\d*)?|\.\d+)"
+_DURATION = re.compile(rf"P(?:{_COUNT}Y)?(?:{_COUNT}M)?(?:{_COUNT}D)?(?:T(?:{_COUNT}H)?(?:{_COUNT}M)?(?:{_COUNT}S)?)?")
+_DURATION_UNITS_S = (365 * 86400, 30 * 86400, 86400, 3600, 60, 1)
 
 
 @dataclass(frozen=True)
@@ -179,9 +181,10 @@ def _inherited(*elements: etree._Element | None) -> dict[str, str]:
 
 
 def parse_seconds(duration: str) -> float:
-    if not (match := _DURATION.fullmatch(duration)):
+    match = _DURATION.fullmatch(duration.strip())
+    if not match or not any(match.groups()):
         raise ValueError(f"'{duration}' is not a duration")
-    return sum(float(count or 0) * unit for count, unit in zip(match.groups(), (3600, 60, 1), strict=True))
+    return sum(float(count or 0) * unit for count, unit in zip(match.groups(), _DURATION_UNITS_S, strict=True))
 
 
 def _unix(date: str) -> float:

@@ -6,13 +6,11 @@ from typing import Any
 
 from minicast.common._text import Text, shorten
 from minicast.common._xml import Element, element_error
+from minicast.media._mpd import parse_seconds
 
 _NAMESPACE = "{urn:mpeg:dash:schema:mpd:2011}"
 _ADDRESSING = ("SegmentTemplate", "SegmentTimeline", "SegmentList", "SegmentBase")
 _SRD_SCHEME = "urn:mpeg:dash:srd:2014"
-_COUNT = r"(\d{1,12}(?:\.\d{0,18})?)"
-_DURATION = re.compile(rf"P(?:{_COUNT}Y)?(?:{_COUNT}M)?(?:{_COUNT}D)?(?:T(?:{_COUNT}H)?(?:{_COUNT}M)?(?:{_COUNT}S)?)?")
-_DURATION_UNITS_S = (365 * 86400, 30 * 86400, 86400, 3600, 60, 1)
 
 
 def describe_manifest(text: Text, root: Element) -> dict[str, Any]:
@@ -61,7 +59,8 @@ def _duration_s(path: Path, root: Element) -> float | None:
     written = root.get("mediaPresentationDuration")
     if written is None:
         return None
-    match = _DURATION.fullmatch(written.strip())
-    if not match or not any(match.groups()):
-        raise element_error(path, root, f"{shorten(written)} is not a duration", "Write it like PT1M30S")
-    return sum(float(count or 0) * unit for count, unit in zip(match.groups(), _DURATION_UNITS_S, strict=True))
+    try:
+        return parse_seconds(written)
+    except ValueError:
+        cause = f"{shorten(written)} is not a duration"
+        raise element_error(path, root, cause, "Write it like PT1M30S") from None

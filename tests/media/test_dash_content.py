@@ -50,6 +50,13 @@ def test_periods_follow_each_other(tmp_path):
     assert size_and_frames(tmp_path / "both.mpd") == (160, 90, 60)
 
 
+def test_a_duration_may_spell_out_its_years_and_days(tmp_path):
+    manifest = package(tmp_path / "film", "template")
+    text, count = re.subn(r'(?<=mediaPresentationDuration=")[^"]+', "P0Y0M0DT0H0M2.000S", manifest.read_text())
+    manifest.write_text(text)
+    assert (count, size_and_frames(manifest)) == (1, (160, 90, 20))
+
+
 def test_a_missing_segment_is_named(tmp_path):
     manifest = package(tmp_path / "film", "list")
     (tmp_path / "film" / "chunk-stream2-00002.m4s").unlink()
