@@ -25,6 +25,7 @@ class Priority(IntEnum):
 
     DATA_PLANE = -20
     CONTROL_PLANE = -15
+    CROWD_SOURCE = -14
     HOSTS = -10
 
 
@@ -69,6 +70,12 @@ def load_tc_program(code: bytes) -> int:
     return _checked(_libc.syscall(_BPF, _BPF_LOAD_PROGRAM, request, len(request)))
 
 
+def lead_new_session() -> None:
+    """For a process that is alone in its group. Such a leader may not start a session, so it steps out first."""
+    os.setpgid(0, os.getpgid(os.getppid()))
+    os.setsid()
+
+
 def take_priority(priority: Priority) -> None:
     """For a process that leads its own session. Where the machine refuses, the verdict shows what that cost."""
     with contextlib.suppress(OSError):
@@ -76,7 +83,7 @@ def take_priority(priority: Priority) -> None:
     # With autogroup scheduling a nice value counts only within its session.
     with contextlib.suppress(OSError):
         Path("/proc/self/autogroup").write_text(str(priority.value))
-    if _SCHED_SETATTR and priority is not Priority.HOSTS:
+    if _SCHED_SETATTR and priority <= Priority.CONTROL_PLANE:
         # Since Linux 6.12 a short slice lets a waking task preempt at once.
         attributes = struct.pack("IIQiIQQQ", 48, os.SCHED_OTHER, 0, priority, 0, _SHORT_SLICE_NS, 0, 0)
         _libc.syscall(_SCHED_SETATTR, 0, attributes, 0)

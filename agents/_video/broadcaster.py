@@ -7,8 +7,6 @@ when that chunk was handed to the uploader.
 
 import asyncio
 import math
-import os
-from contextlib import suppress
 from dataclasses import dataclass
 
 import av
@@ -18,6 +16,7 @@ from minicast.agents._video.lateness import LatenessMeter
 from minicast.agents._video.monitor import Monitor
 from minicast.agents._video.store import Segment, SegmentName
 from minicast.agents._video.upload import Broadcast, Uploader
+from minicast.common._linux import Priority, lead_new_session, take_priority
 from minicast.media._codec import Cadence, Rung, TrackEncoder
 from minicast.media._mpd import Manifest, Representation, usual_window_s
 from minicast.media._source import Source
@@ -25,7 +24,6 @@ from minicast.media._stamp import stamp_frame
 
 _ALLOWED_LATE_S, _ALLOWED_LATE_LOW_LATENCY_S = 0.3, 0.15
 _HOPELESS_S = 2.0
-_HEAD_START = -4
 
 
 @dataclass(frozen=True)
@@ -55,8 +53,8 @@ def live_manifest(encoders: list[TrackEncoder], cadence: Cadence, start_unix: fl
 
 async def main(context: Context, config: BroadcasterConfig) -> None:
     if config.goes_first:
-        with suppress(PermissionError):
-            os.nice(_HEAD_START)
+        lead_new_session()
+        take_priority(Priority.CROWD_SOURCE)
     encoders = [TrackEncoder(rung, config.cadence, config.preset) for rung in config.rungs]
     manifest = live_manifest(encoders, config.cadence, context.clock.zero_unix)
     broadcast = Broadcast.of(config.channel, manifest, {each.rung.track: each.init for each in encoders})
