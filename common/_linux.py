@@ -73,7 +73,8 @@ def load_tc_program(code: bytes) -> int:
 def lead_new_session() -> None:
     """For a process that is alone in its group. Such a leader may not start a session, so it steps out first."""
     os.setpgid(0, os.getpgid(os.getppid()))
-    os.setsid()
+    with contextlib.suppress(PermissionError):  # its parent has just put it back into its group
+        os.setsid()
 
 
 def take_priority(priority: Priority) -> None:

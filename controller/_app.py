@@ -27,8 +27,8 @@ from minicast.common._events import EventLog
 from minicast.controller._core import Core
 from minicast.controller._messages import AwaitRoutes, Inventory, LoadServices, Start
 from minicast.controller._openflow import PROTOCOL
+from minicast.controller._ports import Port
 from minicast.controller._service import Message
-from minicast.controller._view import Port
 
 _STATISTICS = [ofp_event.EventOFPFlowStatsReply, ofp_event.EventOFPPortStatsReply, ofp_event.EventOFPGroupStatsReply]
 

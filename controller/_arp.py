@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from os_ken.lib.packet import arp, ethernet, packet
 
 from minicast.controller._openflow import ARP, add_flow, packet_out, to_controller
+from minicast.controller._ports import Port
 from minicast.controller._service import Message
-from minicast.controller._view import Port
 
 
 def trap_arp(dpid: int) -> Message:

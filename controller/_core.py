@@ -8,9 +8,10 @@ from minicast.controller._arp import answer_arp, trap_arp
 from minicast.controller._discovery import Discovery
 from minicast.controller._messages import Inventory
 from minicast.controller._openflow import ARP, LLDP
+from minicast.controller._ports import Port
 from minicast.controller._routing import Routing
 from minicast.controller._service import Message, Service
-from minicast.controller._view import Port, View
+from minicast.controller._view import View
 
 _PROBE_INTERVAL_S = 0.2
 

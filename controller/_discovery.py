@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from os_ken.lib.packet import ethernet, lldp, packet
 
 from minicast.controller._openflow import LLDP, add_flow, packet_out, to_controller
+from minicast.controller._ports import Port
 from minicast.controller._service import Message
-from minicast.controller._view import Port, View
+from minicast.controller._view import View
 
 
 class Discovery:

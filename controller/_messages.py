@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from minicast.common._events import Clock
-from minicast.controller._view import Attachment, Port, PortFacts
+from minicast.controller._ports import Attachment, Port, PortFacts
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
+from minicast.controller._ports import Port
 from minicast.controller._service import Message
-from minicast.controller._view import Port
 
 SERVICE_TABLE = 0
 ROUTING_TABLE = 1

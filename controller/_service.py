@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from minicast.common._events import Clock, EventLog
-from minicast.controller._view import Port, View
+from minicast.controller._ports import Port
+from minicast.controller._view import View
 
 Message = tuple[int, Any]
 """A dpid and the OpenFlow 1.3 message for it; `_openflow` builds them."""

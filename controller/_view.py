@@ -2,39 +2,13 @@
 
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
 
 import networkx as nx
 
+from minicast.controller._ports import Attachment, Port, PortFacts
+
 # Among paths of equal delay, the one with fewer hops wins.
 _HOP_COST_S = 1e-6
-
-
-class Port(NamedTuple):
-    dpid: int
-    number: int
-
-
-@dataclass(frozen=True)
-class Attachment:
-    """An address, and the switch port behind which it lives."""
-
-    host: str
-    address: str
-    mac: str
-    port: Port
-
-
-@dataclass
-class PortFacts:
-    """What the operator has told the controller about the link at a port, in the direction that leaves the switch."""
-
-    link: str
-    toward: str
-    delay_s: float = 0.0
-    rate_bps: float | None = None
-    """Follows traces and changes; None is unlimited."""
-    medium: str | None = None
 
 
 @dataclass

@@ -10,8 +10,9 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from minicast.common._groups import HTTP_PORT
 from minicast.controller._openflow import IPV4, PROTOCOL, SERVICE_TABLE, add_flow
+from minicast.controller._ports import Port
 from minicast.controller._service import Message
-from minicast.controller._view import Port, View
+from minicast.controller._view import View
 
 _COOKIE = 0x6D63
 _COUNT_PRIORITY, _REPAIR_PRIORITY = 2, 3

@@ -10,7 +10,7 @@ from os_ken.lib.packet.packet_utils import checksum
 
 from minicast.common._prices import PRICE_ADDRESS, PRICE_PORT, PriceMessage
 from minicast.controller._openflow import IPV4
-from minicast.controller._view import Attachment
+from minicast.controller._ports import Attachment
 
 SERVICE_MAC = "02:ff:00:00:00:03"
 _ETHERNET_BYTES, _IP_BYTES, _UDP_BYTES = 14, 20, 8

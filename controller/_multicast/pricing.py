@@ -9,7 +9,8 @@ from minicast.algorithms._multicast.policy import Policy
 from minicast.algorithms._multicast.problem import Client
 from minicast.common._events import EventLog
 from minicast.controller._multicast.routes import Route, nearest_route, port_name, usable_capacities
-from minicast.controller._view import Port, View
+from minicast.controller._ports import Port
+from minicast.controller._view import View
 
 # Layers change this long before a segment starts, so that the grant, the join and the new branch are all in time.
 _REGRANT_LEAD_S = 0.2

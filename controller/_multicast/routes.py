@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from minicast.controller._view import Attachment, Port, View
+from minicast.controller._ports import Attachment, Port
+from minicast.controller._view import View
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from minicast.controller._multicast.pricing import Pricing, Subscription, Terms
 from minicast.controller._multicast.routes import port_name
 from minicast.controller._multicast.trees import Fork, Trees
 from minicast.controller._openflow import IPV4, add_flow, packet_out, to_controller
+from minicast.controller._ports import Port
 from minicast.controller._service import Message, Service
-from minicast.controller._view import Port
 
 _TRAP_PRIORITY, _DROP_PRIORITY = 220, 200
 _QUERY_INTERVAL_S, _ANSWER_WITHIN_S = 2.0, 1.0

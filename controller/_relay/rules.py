@@ -9,8 +9,8 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from minicast.common._steering import INGEST_ADDRESS, PLAN_PORT, pinned_port, selecting_port
 from minicast.controller._openflow import IPV4, PROTOCOL, SERVICE_TABLE, add_flow, to_controller
+from minicast.controller._ports import Attachment
 from minicast.controller._service import Message
-from minicast.controller._view import Attachment
 
 INGEST_MAC = "02:ff:00:00:00:01"
 TCP, UDP = 6, 17

@@ -11,10 +11,10 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from minicast.algorithms._relay.coordinator import Coordinator, Decision
 from minicast.common._steering import INGEST_ADDRESS, PLAN_PORT, Report, encode_advice
 from minicast.controller._openflow import packet_out
+from minicast.controller._ports import Port
 from minicast.controller._relay import rules
 from minicast.controller._relay.reports import Reports, Roster
 from minicast.controller._service import Message, Service
-from minicast.controller._view import Port
 
 # Hosts that start together report within this time of each other.
 _GATHER_S = 0.25

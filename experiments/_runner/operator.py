@@ -8,7 +8,7 @@ from minicast.common._daemon import PythonDaemon
 from minicast.common._events import Clock
 from minicast.common._linux import Priority
 from minicast.controller._messages import AwaitRoutes, Inventory, LoadServices, Start
-from minicast.controller._view import Attachment, Port, PortFacts
+from minicast.controller._ports import Attachment, Port, PortFacts
 from minicast.topologies._network import Link, Network
 from minicast.topologies._testbed.switches import CONTROLLER_PORT
 

@@ -50,7 +50,7 @@ class Session:
         self._operator = Operator(order.pickled_services, logs)
         self._processes = Processes(order, logs, SCRATCH / "control")
         pcap_folder = order.folder / "pcap" if order.pcap else None
-        self._testbed = Testbed(order.network, order.backend, order.seed, SCRATCH, logs, pcap_folder)
+        self._testbed = Testbed(order.network, order.backend, order.seed, SCRATCH, logs, pcap_folder, order.prompt)
         self._processes.preload()
         links = self._testbed.grow(order.network, before_switching=self._operator.load)
         self._operator.introduce(order.network, links)

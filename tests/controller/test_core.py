@@ -13,8 +13,8 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from minicast.controller._core import Core
 from minicast.controller._messages import Inventory
 from minicast.controller._openflow import ARP, ROUTING_TABLE
+from minicast.controller._ports import Attachment, Port, PortFacts
 from minicast.controller._service import Service
-from minicast.controller._view import Attachment, Port, PortFacts
 
 HOST_PORT = 1000
 

@@ -1,13 +1,18 @@
 """The testbed as Mininet sees it. Mininet makes the nodes; links and bridges are made in batches and entered here."""
 
+import os
+import subprocess
+from functools import cached_property
 from typing import Any
 
 from mininet.link import Intf
 from mininet.link import Link as MininetLink
 from mininet.log import setLogLevel
 from mininet.net import Mininet
+from mininet.node import Host as MininetHost
 from mininet.node import OVSSwitch, RemoteController
 
+from minicast.common._errors import RunError
 from minicast.topologies._network import Host, Link, Switch
 from minicast.topologies._testbed.switches import CONTROLLER_PORT, bridge_name
 
@@ -28,20 +33,54 @@ class _Controller(RemoteController):
         """Mininet's check needs telnet, and the run has its own."""
 
 
+class _HostWithShell(MininetHost):
+    def namespace(self, kind: str) -> str:
+        return f"/proc/{self.pid}/ns/{kind}"
+
+
+class _BareHost(MininetHost):
+    """Namespaces that are held open by descriptors. Many can be in the making at once."""
+
+    def startShell(self) -> None:
+        pipe = subprocess.PIPE
+        self._maker = subprocess.Popen(["mnexec", "-np", "cat"], stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT)
+
+    def namespace(self, kind: str) -> str:
+        return f"/proc/{os.getpid()}/fd/{self._descriptors[kind]}"
+
+    @cached_property
+    def _descriptors(self) -> dict[str, int]:
+        with self._maker as maker:
+            assert maker.stdout
+            # mnexec prints its process id once it is inside.
+            if not (said := maker.stdout.readline().decode().strip()).endswith(str(maker.pid)):
+                raise RunError(f"mnexec could not make the namespaces of {self.name}: {said}")
+            return {kind: os.open(f"/proc/{maker.pid}/ns/{kind}", os.O_RDONLY) for kind in ("net", "mnt")}
+
+
+class _BareSwitch(OVSSwitch):
+    def startShell(self) -> None:
+        pass
+
+
 class Nodes:
-    def __init__(self, in_kernel: bool) -> None:
+    def __init__(self, in_kernel: bool, with_shells: bool) -> None:
+        """Only the prompt needs a shell on each node, and starting them is the slowest part of building a network."""
         setLogLevel("warning")
         Mininet.inited = True  # its own initialisation changes sysctls of the whole machine
-        self.mininet = Mininet(build=False, controller=None, switch=OVSSwitch, link=_ReadyLink, intf=_ReadyInterface)
+        host, switch = (_HostWithShell, OVSSwitch) if with_shells else (_BareHost, _BareSwitch)
+        self.mininet = Mininet(
+            build=False, controller=None, host=host, switch=switch, link=_ReadyLink, intf=_ReadyInterface
+        )
         self._datapath = "kernel" if in_kernel else "user"
         self._nodes: dict[str, Any] = {}
 
     def __contains__(self, name: str) -> bool:
         return name in self._nodes
 
-    def pid(self, name: str) -> int:
-        """A process in the node's namespaces."""
-        return int(self._nodes[name].pid)
+    def namespace(self, host: str, kind: str) -> str:
+        """A path by which any process of the run can join it."""
+        return str(self._nodes[host].namespace(kind))
 
     def add_host(self, host: Host) -> None:
         self._nodes[host.name] = self.mininet.addHost(host.name, ip=None)

@@ -23,6 +23,8 @@ _RESERVED_NAME = re.compile(r"lo|all|default|ovs-.*|probe-.*|br\d+|s\d+-eth\d+")
 _RECEIVE_BUFFER_FORCE = 33
 # The default holds about 90 frames, which one burst from a fast link overruns.
 _PORT_BUFFER_BYTES = 4 << 20
+# The userspace switch allocates and frees 32 buffers each time it looks at a port.
+_KEEP_FREED_MEMORY = "GLIBC_TUNABLES=glibc.malloc.tcache_count=256:glibc.malloc.trim_threshold=67108864"
 
 
 def bridge_name(switch: Switch) -> str:
@@ -59,7 +61,14 @@ class Switches:
         settings = ["n-handler-threads=1", "n-revalidator-threads=1", "vlan-limit=2"]
         options = [f"other_config:{setting}" for setting in settings]
         execute(["ovs-vsctl", "--retry", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *options])
-        switch = ["ovs-vswitchd", "--pidfile", *quiet, *([] if in_kernel else ["--disable-system"])]
+        switch = [
+            "env",
+            _KEEP_FREED_MEMORY,
+            "ovs-vswitchd",
+            "--pidfile",
+            *quiet,
+            *([] if in_kernel else ["--disable-system"]),
+        ]
         self.daemon = Daemon("switch-daemon", switch, logs, Priority.DATA_PLANE)
         self._trunk: Trunk | None = None if in_kernel else open_trunk()
 

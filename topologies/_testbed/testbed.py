@@ -3,13 +3,14 @@
 import os
 import socket
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from minicast.common._daemon import Daemon, PythonDaemon
 from minicast.common._linux import Priority, inside_network
 from minicast.topologies._machine import Backend
-from minicast.topologies._network import End, Link, Network, Shaping
+from minicast.topologies._network import End, Host, Link, Network, Shaping
 from minicast.topologies._testbed import sentinel
 from minicast.topologies._testbed.interfaces import connect_host, prepare_host, turn_off_offloads
 from minicast.topologies._testbed.messages import Capture
@@ -18,6 +19,7 @@ from minicast.topologies._testbed.programs import batch, execute
 from minicast.topologies._testbed.switches import Switches
 from minicast.topologies._testbed.wires import Wires
 
+_HOSTS_AT_ONCE = 4
 # No name in a scenario can contain a space.
 _PROBE_LINK = Link(
     "probe link",
@@ -33,7 +35,14 @@ class Testbed:
     """Must be made inside private network, mount and PID namespaces. It is never taken down: their end does that."""
 
     def __init__(
-        self, planned: Network, backend: Backend, seed: int, scratch: Path, logs: Path, pcap_folder: Path | None
+        self,
+        planned: Network,
+        backend: Backend,
+        seed: int,
+        scratch: Path,
+        logs: Path,
+        pcap_folder: Path | None,
+        with_shells: bool,
     ) -> None:
         """Starts the daemons that `planned` needs. `grow` builds it."""
         packet_exact = any(each.is_packet_exact for link in planned.links.values() for each in (link.down, link.up))
@@ -43,7 +52,7 @@ class Testbed:
         self.wires = Wires(backend.netem, packet_exact, seed, logs)
         self.sentinel = PythonDaemon("sentinel", sentinel.__name__, logs, Priority.DATA_PLANE)
         self.switches = Switches(backend.kernel_switch, scratch, logs)
-        self.nodes = Nodes(backend.kernel_switch)
+        self.nodes = Nodes(backend.kernel_switch, with_shells)
         self._pcap_folder = pcap_folder
         self._capture: PythonDaemon | None = None
         if pcap_folder:
@@ -69,6 +78,7 @@ class Testbed:
         probe = [] if self.wires.directions else [_PROBE_LINK]
         for host in hosts:
             self.nodes.add_host(host)
+        for host in hosts:
             with inside_network(self.namespace(host.name, "net")):
                 prepare_host(host)
         for switch in switches:
@@ -99,7 +109,7 @@ class Testbed:
         return links
 
     def namespace(self, host: str, kind: str) -> str:
-        return f"/proc/{self.nodes.pid(host)}/ns/{kind}"
+        return self.nodes.namespace(host, kind)
 
     def finish_capture(self, zero_unix: float) -> tuple[int, list[dict[str, Any]]]:
         """Completes the pcap files. Returns how many frames were missed, and the flows."""
@@ -110,12 +120,16 @@ class Testbed:
 
     def _connect_hosts(self, network: Network, new_links: list[Link]) -> None:
         names = {link.name for link in new_links}
-        for host in network.hosts.values():
+
+        def connect(host: Host) -> None:
             links = [link for link in network.links_of(host.name) if link.name in names]
             is_new = host.name not in self.network.hosts
             if links or is_new:
                 with inside_network(self.namespace(host.name, "net")):
                     connect_host(network, host, links, is_new)
+
+        with ThreadPoolExecutor(_HOSTS_AT_ONCE) as threads:
+            list(threads.map(connect, network.hosts.values()))
 
     def _start_capture(self, network: Network, links: list[Link]) -> None:
         if self._capture is None:

@@ -10,7 +10,8 @@ from minicast.agents._multicast.bidder import Bidding
 from minicast.common._errors import InputError, suggest
 from minicast.controller._multicast.pricing import Terms
 from minicast.controller._multicast.routes import nearest_route
-from minicast.controller._view import Attachment, Port, View
+from minicast.controller._ports import Attachment, Port
+from minicast.controller._view import View
 from minicast.experiments._plan import Plan
 from minicast.experiments._scenario.schema import Scenario
 from minicast.experiments._stages.live.hosts import SERVER_SYSCTLS, access_links, add_viewer_hosts, attach_host

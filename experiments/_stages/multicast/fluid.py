@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 from minicast.common._events import EventLog
-from minicast.controller._view import Port
+from minicast.controller._ports import Port
 from minicast.experiments._stages.live.model import log_capacity
 from minicast.experiments._stages.multicast.cast import Cast
 

@@ -13,7 +13,7 @@ from minicast.common._events import EventLog
 from minicast.common._groups import layer_track
 from minicast.controller._multicast.pricing import Pricing, Subscription
 from minicast.controller._multicast.routes import port_name
-from minicast.controller._view import Port
+from minicast.controller._ports import Port
 from minicast.experiments._stages.live.playback_model import ModelPlayer
 from minicast.experiments._stages.live.video import playout_of
 from minicast.experiments._stages.multicast.audience import Watch

@@ -6,7 +6,7 @@ from itertools import accumulate
 from minicast.algorithms._adaptation.bola import Bola
 from minicast.algorithms._adaptation.session import Session, Transfer
 from minicast.common._events import EventLog
-from minicast.controller._view import Port
+from minicast.controller._ports import Port
 from minicast.experiments._stages.multicast.audience import Watch
 from minicast.experiments._stages.multicast.cast import Cast
 from minicast.experiments._stages.multicast.fluid import FluidNetwork, tcp_bound_bps

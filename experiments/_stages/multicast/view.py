@@ -1,6 +1,7 @@
 """What the controller will know of a network, worked out from its description."""
 
-from minicast.controller._view import Port, PortFacts, View
+from minicast.controller._ports import Port, PortFacts
+from minicast.controller._view import View
 from minicast.experiments._runner.operator import attachments
 from minicast.topologies._network import Network
 

@@ -17,7 +17,7 @@ from minicast.common._groups import group_address
 from minicast.common._prices import PRICE_ADDRESS, PRICE_PORT, Kind, PriceHeader, PriceMessage
 from minicast.controller._multicast.pricing import Terms
 from minicast.controller._multicast.service import MulticastService
-from minicast.controller._view import Port
+from minicast.controller._ports import Port
 from minicast.experiments._stages.multicast.view import view_of
 from minicast.topologies._network import Network, Shaping
 
