@@ -95,25 +95,25 @@ def linux_over_ns3(link: Path, case: Case) -> Outcome:
         return run_ns3(link, (sender, receiver), sender=sender, receiver=receiver, mac=TAP_MAC, seconds=SECONDS + 0.5)
 
 
-def emulate() -> tuple[dict[str, Outcome], str]:
-    """All four dumbbells at once, side by side."""
-    network: dict[str, Any] = {"hosts": [], "switches": [], "links": [], "flows": True, "congestion_control": "reno"}
-    commands = []
-    for case in CASES:
-        sender, left, right, receiver = (f"{case.name}-{part}" for part in ("sender", "left", "right", "receiver"))
-        network["hosts"] += [sender, receiver]
-        network["switches"] += [left, right]
-        bottleneck = {"rate": f"{RATE_BPS:.0f}bit", "delay": f"{DELAY_S}s", "queue": f"{QUEUE_PACKETS} packets"}
-        network["links"] += [{"between": [sender, left]}, {"between": [left, right], **bottleneck}]
-        network["links"].append({"between": [right, receiver]})
-        receive, send = iperf3_commands(case, receiver)
-        commands += [{"host": receiver, "run": receive}, {"host": sender, "at": "0.2s", "run": send}]
+def emulate(case: Case) -> tuple[Outcome, str]:
+    """With the run's verdict."""
+    bottleneck = {"rate": f"{RATE_BPS:.0f}bit", "delay": f"{DELAY_S}s", "queue": f"{QUEUE_PACKETS} packets"}
+    network = {
+        "hosts": ["sender", "receiver"],
+        "switches": ["left", "right"],
+        "links": [
+            {"between": ["sender", "left"]},
+            {"between": ["left", "right"], **bottleneck},
+            {"between": ["right", "receiver"]},
+        ],
+        "flows": True,
+        "congestion_control": "reno",
+    }
+    receive, send = iperf3_commands(case, "receiver")
+    commands = [{"host": "receiver", "run": receive}, {"host": "sender", "at": "0.2s", "run": send}]
     with trial({"duration": f"{SECONDS + 0.5}s", "network": network, "commands": commands}) as run:
-        outcomes = {}
-        for case in CASES:
-            bulk = [flow for flow in run.events("flow", sender=f"{case.name}-sender") if flow["sent_packets"] > 100]
-            outcomes[case.name] = outcome([_as_in_ns3(flow) for flow in bulk])
-        return outcomes, run.fidelity.verdict
+        bulk = [flow for flow in run.events("flow", sender="sender") if flow["sent_packets"] > 100]
+        return outcome([_as_in_ns3(flow) for flow in bulk]), run.fidelity.verdict
 
 
 def _as_in_ns3(flow: dict[str, Any]) -> tuple[float, ...]:
@@ -129,15 +129,16 @@ def _as_in_ns3(flow: dict[str, Any]) -> tuple[float, ...]:
 
 
 def main() -> None:
-    emulated, verdict = emulate()
-    print(f"ns-3 / Linux's TCP over ns-3's link / minicast (verdict {verdict}), and minicast's difference from each")
+    print("ns-3 / Linux's TCP over ns-3's link / minicast, and minicast's difference from each")
     with tempfile.TemporaryDirectory() as folder:
         dumbbell, link = build("ns3_dumbbell", folder), build("ns3_link", folder)
         for case in CASES:
+            emulated, verdict = emulate(case)
+            print(f"{case.name:10} verdict          {verdict}")
             references = [run_ns3(dumbbell, udp=case.udp_bps, flows=case.flows)]
             if not case.udp_bps:
                 references.append(linux_over_ns3(link, case))
-            for name, ours, *theirs in zip(Outcome._fields, emulated[case.name], *references, strict=True):
+            for name, ours, *theirs in zip(Outcome._fields, emulated, *references, strict=True):
                 figures = " / ".join(f"{figure:.2f}" for figure in (*theirs, ours))
                 print(f"{case.name:10} {name:16} {figures:22}", *(f"{ours / figure - 1:+.1%}" for figure in theirs))
 
