@@ -14,7 +14,9 @@ MOUNT_NAMESPACE = 0x00020000
 
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}.get(platform.machine())
 _BPF = {"x86_64": 321, "aarch64": 280, "riscv64": 280}.get(platform.machine(), -1)
-_BPF_LOAD_PROGRAM, _BPF_TC_CLASSIFIER = 5, 3
+_BPF_LOAD_PROGRAM, _BPF_CREATE_LINK = 5, 28
+_BPF_TC_CLASSIFIER, _BPF_XDP_PROGRAM = 3, 6
+_BPF_XDP_HOOK, _XDP_GENERIC = 37, 2
 _PIDFD_GETFD = 438
 _SHORT_SLICE_NS = 500_000
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -65,8 +67,18 @@ def borrow_descriptor(pid: int, descriptor: int) -> int:
 
 def load_tc_program(code: bytes) -> int:
     """A descriptor for these eBPF instructions, as a tc classifier."""
+    return _load_program(_BPF_TC_CLASSIFIER, code)
+
+
+def attach_xdp_program(device: int, code: bytes) -> None:
+    """In generic mode, for as long as this process lives."""
+    request = struct.pack("IIII", _load_program(_BPF_XDP_PROGRAM, code), device, _BPF_XDP_HOOK, _XDP_GENERIC)
+    _checked(_libc.syscall(_BPF, _BPF_CREATE_LINK, request, len(request)))
+
+
+def _load_program(kind: int, code: bytes) -> int:
     instructions, licence = ctypes.create_string_buffer(code), ctypes.create_string_buffer(b"")
-    request = struct.pack("IIQQ", _BPF_TC_CLASSIFIER, len(code) // 8, *map(ctypes.addressof, (instructions, licence)))
+    request = struct.pack("IIQQ", kind, len(code) // 8, *map(ctypes.addressof, (instructions, licence)))
     return _checked(_libc.syscall(_BPF, _BPF_LOAD_PROGRAM, request, len(request)))
 
 

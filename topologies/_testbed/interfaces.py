@@ -10,7 +10,7 @@ from minicast.topologies._network import Host, Link, Network
 from minicast.topologies._testbed.programs import batch, execute, set_sysctls, silence_ipv6
 
 _ETHTOOL = 0x8946
-_SET_CHECKSUM_OFFLOAD, _SET_GENERIC_SEGMENTATION = 0x17, 0x24
+_SET_CHECKSUM_OFFLOAD, _SET_GENERIC_SEGMENTATION, _SET_RECEIVE_OFFLOAD = 0x17, 0x24, 0x2C
 _EVERYONE = "10.0.0.0/8"
 _MULTICAST = "224.0.0.0/4"
 _FIRST_TABLE = 1000
@@ -23,8 +23,17 @@ def turn_off_offloads(interfaces: Iterable[str]) -> None:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as any_socket:
         for interface in interfaces:
             for command in (_SET_CHECKSUM_OFFLOAD, _SET_GENERIC_SEGMENTATION):
-                value = array.array("I", [command, 0])
-                fcntl.ioctl(any_socket, _ETHTOOL, struct.pack("16sP16x", interface.encode(), value.buffer_info()[0]))
+                _set_feature(any_socket, interface, command, False)
+
+
+def turn_on_receive_offload(interface: str) -> None:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as any_socket:
+        _set_feature(any_socket, interface, _SET_RECEIVE_OFFLOAD, True)
+
+
+def _set_feature(any_socket: socket.socket, interface: str, command: int, is_on: bool) -> None:
+    value = array.array("I", [command, is_on])
+    fcntl.ioctl(any_socket, _ETHTOOL, struct.pack("16sP16x", interface.encode(), value.buffer_info()[0]))
 
 
 def prepare_host(host: Host) -> None:

@@ -110,7 +110,8 @@ class Switches:
 
     def take_drop_count(self) -> int:
         """Frames since the last call that the userspace switch was too slow to take."""
-        return sum(map(take_drop_count, self._port_sockets.values()))
+        on_trunk = self._trunk.take_drop_count() if self._trunk else 0
+        return on_trunk + sum(map(take_drop_count, self._port_sockets.values()))
 
     def _join_trunk(self, end: End) -> int | None:
         return self._trunk.join(end.interface) if self._trunk else None

@@ -4,13 +4,17 @@ Whenever a frame comes, the userspace switch allocates a batch of buffers for ev
 fifty ports that is most of its work, and behind a trunk they cost as much as one.
 
 The tag is the index of the port's device. Two eBPF programs add and remove it, as the kernels that need the userspace
-switch tend to lack VLAN devices and tc's VLAN action too. They are too short to be worth a compiler.
+switch tend to lack VLAN devices and tc's VLAN action too.
 """
 
+import contextlib
 import socket
-import struct
+from pathlib import Path
 
+from minicast.common._errors import RunError
 from minicast.common._linux import load_tc_program
+from minicast.topologies._testbed import ebpf
+from minicast.topologies._testbed.coalescing import PACER, coalesce
 from minicast.topologies._testbed.interfaces import turn_off_offloads
 from minicast.topologies._testbed.netlink import TrafficControl
 from minicast.topologies._testbed.programs import batch
@@ -19,52 +23,24 @@ SWITCH_END = "ovs-trunk"
 _PORTS_END = "ovs-trunk-ports"
 _MOST_TAG = 4094
 _MTU_WITH_TAGS = 1508
-_VLAN_ETHERTYPE = 0x8100
-# From linux/bpf.h: opcodes, helper functions, and offsets in `struct __sk_buff`.
-_LOAD_WORD, _SET, _COPY, _AND, _CALL, _EXIT = 0x61, 0xB7, 0xBF, 0x57, 0x85, 0x95
-_PUSH_TAG, _POP_TAG, _REDIRECT = 18, 19, 23
-_TAG_FIELD, _DEVICE_FIELD = 24, 40
-
-
-def _step(opcode: int, target: int = 0, source: int = 0, offset: int = 0, value: int = 0) -> bytes:
-    """Registers 1 to 3 are a call's arguments, and 6 outlasts a call. A program starts with its frame in 1."""
-    return struct.pack("<BBhi", opcode, source << 4 | target, offset, value)
-
-
-_SEND_TO_DEVICE_IN_1 = _step(_SET, 2) + _step(_CALL, value=_REDIRECT) + _step(_EXIT)
-
-
-def _tagging_program(trunk_device: int) -> bytes:
-    return (
-        _step(_SET, 2, value=socket.htons(_VLAN_ETHERTYPE))
-        + _step(_LOAD_WORD, 3, 1, _DEVICE_FIELD)
-        + _step(_CALL, value=_PUSH_TAG)
-        + _step(_SET, 1, value=trunk_device)
-        + _SEND_TO_DEVICE_IN_1
-    )
-
-
-def _untagging_program() -> bytes:
-    return (
-        _step(_LOAD_WORD, 6, 1, _TAG_FIELD)
-        + _step(_AND, 6, value=0xFFF)
-        + _step(_CALL, value=_POP_TAG)
-        + _step(_COPY, 1, 6)
-        + _SEND_TO_DEVICE_IN_1
-    )
+_SENT_AND_DROPPED = 11
 
 
 class Trunk:
     def __init__(self) -> None:
-        untagging = load_tc_program(_untagging_program())
+        untagging = load_tc_program(ebpf.untagging())
         mtu = f"mtu {_MTU_WITH_TAGS}"
         batch("ip", [f"link add {_PORTS_END} {mtu} type veth peer name {SWITCH_END} {mtu}"])
         device = socket.if_nametoindex(_PORTS_END)
         self._control = TrafficControl()
         self._control.attach_program(device, untagging)
-        self._tagging = load_tc_program(_tagging_program(device))
+        self._tagging = load_tc_program(ebpf.tagging(device))
         turn_off_offloads([_PORTS_END, SWITCH_END])
         batch("ip", [f"link set {end} up" for end in (_PORTS_END, SWITCH_END)])
+        with contextlib.suppress(OSError, RunError):  # without batches it works as well, at more cost
+            coalesce(_PORTS_END, SWITCH_END)
+        self._pacer = device, PACER
+        self._dropped = 0
 
     def join(self, interface: str) -> int | None:
         """The tag under which this device's frames cross from now on. None if the tags have run out."""
@@ -73,6 +49,13 @@ class Trunk:
             return None
         self._control.attach_program(device, self._tagging)
         return device
+
+    def take_drop_count(self) -> int:
+        """Frames since the last call that found no room on their way to the switch."""
+        pacer = self._control.queues().get(self._pacer)
+        statistics = Path("/proc/thread-self/net/dev").read_text().partition(f"{_PORTS_END}:")[2].split()
+        before, self._dropped = self._dropped, int(statistics[_SENT_AND_DROPPED]) + (pacer.dropped if pacer else 0)
+        return self._dropped - before
 
 
 def open_trunk() -> Trunk | None:

@@ -50,3 +50,36 @@ def test_the_switch_polls_one_socket_for_all_its_hosts(minicast, tmp_path):
     assert any("ovs-trunk" in line for line in polled)
     assert not any("s1-eth" in line for line in polled)
     assert all(f"{port}(s1-eth{port})" in shown for port in (1, 2, 3))
+
+
+BURST = """
+duration: 60s
+network:
+  backend: userspace
+  hosts: [a, b]
+  switches: [s1]
+  links: [{between: [a, s1], rate: 100Gbit, queue: 2000 packets}, {between: [b, s1]}]
+events:
+  - {at: 2s, link: [a, s1], rate: 0bit}
+  - {at: 4s, link: [a, s1], rate: 100Gbit}
+commands:
+  - {host: a, name: warm-arp, run: ping -c 1 -w 30 b}
+  - {host: a, name: burst, at: 2.5s, run: "bash -c 'for _ in {1..900}; do echo >/dev/udp/b/9; done; sleep 3'"}
+"""
+
+
+def test_a_burst_longer_than_a_batch_arrives_whole(run_scenario):
+    (run,) = run_scenario(BURST)
+    assert run.events("traffic", toward="b")[-1]["packets"] >= 900
+    assert run.fidelity.measurements["unintended_drops"] == 0
+
+
+def test_frames_in_a_batch_are_not_merged(run_scenario):
+    network = SCENARIO.partition("commands:")[0]
+    receive, send = "iperf3 -s -1", "iperf3 -J -c b -n 5M"
+    (run,) = run_scenario(f"{network}commands: [{{host: b, run: {receive}}}, {{host: a, at: 1s, run: {send}}}]")
+    sent, received = (
+        run.events("traffic", link=link, toward=node)[-1] for link, node in (("a-s1", "s1"), ("b-s1", "b"))
+    )
+    assert received["packets"] > 1000
+    assert received["packets"] + run.fidelity.measurements["unintended_drops"] > 0.95 * sent["packets"]
