@@ -16,7 +16,7 @@ from minicast.agents._video.lateness import LatenessMeter
 from minicast.agents._video.monitor import Monitor
 from minicast.agents._video.store import Segment, SegmentName
 from minicast.agents._video.upload import Broadcast, Uploader
-from minicast.common._linux import Priority, lead_new_session, take_priority
+from minicast.common._linux import Priority, stand_apart
 from minicast.media._codec import Cadence, Rung, TrackEncoder
 from minicast.media._mpd import Manifest, Representation, usual_window_s
 from minicast.media._source import Source
@@ -53,8 +53,7 @@ def live_manifest(encoders: list[TrackEncoder], cadence: Cadence, start_unix: fl
 
 async def main(context: Context, config: BroadcasterConfig) -> None:
     if config.goes_first:
-        lead_new_session()
-        take_priority(Priority.CROWD_SOURCE)
+        stand_apart(Priority.CROWD_SOURCE)
     encoders = [TrackEncoder(rung, config.cadence, config.preset) for rung in config.rungs]
     manifest = live_manifest(encoders, config.cadence, context.clock.zero_unix)
     broadcast = Broadcast.of(config.channel, manifest, {each.rung.track: each.init for each in encoders})

@@ -13,16 +13,16 @@ from minicast.topologies._testbed.netlink import handle
 from minicast.topologies._testbed.programs import batch, execute
 
 PACER = handle(1)
-_INTERVAL_NS = 300_000
-# veth holds 256 frames for the next batch and may drop the rest, so a burst is spread to 100 frames an interval.
-_PACING = "tbf rate 4gbit mpu 1500 burst 96kb limit 16mb"
+# veth holds 256 frames for a batch and may drop the rest, so bursts are spread out. Every frame counts as full.
+_MOST_FRAMES, _FRAME_BYTES = 128, 1500
 
 
-def coalesce(sender: str, receiver: str) -> None:
+def coalesce(sender: str, receiver: str, interval_s: float) -> None:
     """Batching starts with the last step, so a refusal on the way does no harm."""
-    batch("tc", [f"qdisc add dev {sender} root handle 1: {_PACING}"])
+    rate_bps = round(8 * _MOST_FRAMES * _FRAME_BYTES / interval_s)
+    batch("tc", [f"qdisc add dev {sender} root handle 1: tbf rate {rate_bps} mpu {_FRAME_BYTES} burst 96kb limit 16mb"])
     # Only a sysfs mounted from within this network namespace shows its devices.
-    settings = f"echo {_INTERVAL_NS} >gro_flush_timeout && echo 1 >napi_defer_hard_irqs"
+    settings = f"echo {round(interval_s * 1e9)} >gro_flush_timeout && echo 1 >napi_defer_hard_irqs"
     execute(
         ["unshare", "--mount", "sh", "-c", f"mount -t sysfs sysfs /sys && cd /sys/class/net/{receiver} && {settings}"]
     )

@@ -108,6 +108,11 @@ class Switches:
         if self._datapath == "netdev":
             self._adopt_port_sockets()
 
+    def coalesce(self, interval_s: float) -> None:
+        """Once. From then on, hosts' frames that follow closely reach the userspace switch in batches."""
+        if self._trunk:
+            self._trunk.coalesce(interval_s)
+
     def take_drop_count(self) -> int:
         """Frames since the last call that the userspace switch was too slow to take."""
         on_trunk = self._trunk.take_drop_count() if self._trunk else 0

@@ -21,6 +21,7 @@ from minicast.topologies._testbed.wires import Wires
 
 _HOSTS_AT_ONCE = 4
 # No name in a scenario can contain a space.
+_BATCH_IN_TICKS = 3 / 8
 _PROBE_LINK = Link(
     "probe link",
     0,
@@ -101,6 +102,8 @@ class Testbed:
             for end in (link.first, link.second)
             if end.node in network.switches
         ]
+        if probe:
+            self.switches.coalesce(self.wires.tick_s() * _BATCH_IN_TICKS)
         before_switching()
         self.switches.add(switches, ports, _PROBE_LINK.second if probe else None)
         self._start_capture(network, links)

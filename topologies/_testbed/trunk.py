@@ -37,8 +37,6 @@ class Trunk:
         self._tagging = load_tc_program(ebpf.tagging(device))
         turn_off_offloads([_PORTS_END, SWITCH_END])
         batch("ip", [f"link set {end} up" for end in (_PORTS_END, SWITCH_END)])
-        with contextlib.suppress(OSError, RunError):  # without batches it works as well, at more cost
-            coalesce(_PORTS_END, SWITCH_END)
         self._pacer = device, PACER
         self._dropped = 0
 
@@ -49,6 +47,10 @@ class Trunk:
             return None
         self._control.attach_program(device, self._tagging)
         return device
+
+    def coalesce(self, interval_s: float) -> None:
+        with contextlib.suppress(OSError, RunError):  # without batches it works as well, at more cost
+            coalesce(_PORTS_END, SWITCH_END, interval_s)
 
     def take_drop_count(self) -> int:
         """Frames since the last call that found no room on their way to the switch."""

@@ -18,6 +18,7 @@ from minicast.common._daemon import PythonDaemon
 from minicast.common._linux import Priority, inside_network
 from minicast.topologies._loss import Chain
 from minicast.topologies._network import Link, Medium, Shaping
+from minicast.topologies._testbed.delay_line import choose_tick_s
 from minicast.topologies._testbed.messages import Impairment, Reconfigure, Timetable
 from minicast.topologies._testbed.netlink import QueueState, TrafficControl, handle
 from minicast.topologies._testbed.programs import batch, silence_ipv6
@@ -151,6 +152,10 @@ class Wires:
         with self.inside():
             batch("ip", [f"link set {device} {state}" for link in links for device in inner_ends(link)])
 
+    def tick_s(self) -> float:
+        """How often the delay line releases frames, with the links as they are now."""
+        return choose_tick_s([self._impairment(each) for each in self.directions.values() if self._is_on_line(each)])
+
     def counters(self) -> Iterator[tuple[Direction, Counters]]:
         queues = self._control.queues()
         with self.inside():
@@ -202,21 +207,20 @@ class Wires:
         return direction.impaired and (direction.shaping.is_packet_exact or not self._use_netem)
 
     def _tell_delay_line(self, line: PythonDaemon, directions: list[Direction], bypass_changed: bool) -> None:
-        impairments = [
-            Impairment(
-                each.entry_index,
-                each.exit,
-                each.shaping.delay_s,
-                each.shaping.jitter_s,
-                each.shaping.loss,
-                seed=f"{self._seed} {each.link.name} {each.toward}",
-                chain=each.chain(),
-                timetable=each.timetable,
-            )
-            for each in directions
-        ]
         bypassed = {each.entry_index for each in self.directions.values() if not self._is_on_line(each)}
-        line.send(Reconfigure(impairments, bypassed if bypass_changed else None))
+        line.send(Reconfigure(list(map(self._impairment, directions)), bypassed if bypass_changed else None))
+
+    def _impairment(self, direction: Direction) -> Impairment:
+        return Impairment(
+            direction.entry_index,
+            direction.exit,
+            direction.shaping.delay_s,
+            direction.shaping.jitter_s,
+            direction.shaping.loss,
+            seed=f"{self._seed} {direction.link.name} {direction.toward}",
+            chain=direction.chain(),
+            timetable=direction.timetable,
+        )
 
 
 def _netem_devices(direction: Direction) -> list[str]:

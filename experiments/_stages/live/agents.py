@@ -15,6 +15,9 @@ from minicast.experiments._stages.live.video import cadence_of, playout_of, trac
 from minicast.media._codec import Rung
 from minicast.media._source import open_clip, prepare_source
 
+# More players with a share of their own would together outweigh the data plane.
+_MOST_APART = 8
+
 
 def broadcaster_config(
     scenario: Scenario, plan: Plan, channel: str, uploader: Uploader
@@ -34,9 +37,9 @@ def only_rungs(config: broadcaster.BroadcasterConfig, highest: int) -> broadcast
     return replace(config, rungs=config.rungs[-highest:], smallest_width=min(rung.width for rung in config.rungs))
 
 
-def start_origin(plan: Plan, host: str) -> None:
+def start_origin(plan: Plan, host: str, for_crowd: bool = False) -> None:
     """One origin serves any number of channels."""
-    plan.at(0, StartAgent(host, host, origin.main, origin.OriginConfig()))
+    plan.at(0, StartAgent(host, host, origin.main, origin.OriginConfig(stands_apart=for_crowd)))
 
 
 def start_broadcast(scenario: Scenario, plan: Plan, host: str, origin_host: str, channel: str) -> Feed:
@@ -63,6 +66,8 @@ def start_players(
             f"Latency and frames come from the first {decoding} of {len(hosts)} viewers; the others play without "
             "decoding. Raise viewers.decode to change that."
         )
+    few_decode = scenario.viewers.is_crowd and decoding <= _MOST_APART
     for index, host in enumerate(hosts):
         config = player_config(scenario, feeds[index % len(feeds)], adaptation, index < decoding)
+        config = replace(config, stands_apart=few_decode and index < decoding)
         plan.at(0, StartAgent(host, host, player.main, config))

@@ -38,7 +38,7 @@ class LiveStage(Stage):
     def plan(self, scenario: Scenario, plan: Plan) -> None:
         viewers = _add_hosts(scenario, plan)
         if not plan.feeds:
-            start_origin(plan, _ORIGIN)
+            start_origin(plan, _ORIGIN, scenario.viewers.is_crowd)
             plan.feeds.append(start_broadcast(scenario, plan, _BROADCASTER, _ORIGIN, _CHANNEL))
         start_players(scenario, plan, viewers, plan.feeds, scenario.settings(LiveSettings).adaptation)
 
