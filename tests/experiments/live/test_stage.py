@@ -72,6 +72,19 @@ def test_only_a_stated_sample_of_many_viewers_decodes(count, settings, decoding)
     assert any(f"{decoding} of {count}" in note for note in plan.notes)
 
 
+@pytest.mark.parametrize(
+    ("settings", "apart"),
+    [
+        (["viewers.count=32"], []),
+        (["viewers.count=33", "viewers.decode=2"], ["origin", "viewer1", "viewer2"]),
+        (["viewers.count=33", "viewers.decode=33"], ["origin"]),
+    ],
+)
+def test_the_origin_and_a_small_sample_do_not_queue_behind_a_crowd(settings, apart):
+    timeline = make_plan(live(*settings)).timeline
+    assert [change.name for _, change in timeline if getattr(change.config, "stands_apart", False)] == apart
+
+
 def test_with_feeds_from_earlier_stages_only_viewers_are_added():
     scenario = live()
     plan = base_plan(scenario)
