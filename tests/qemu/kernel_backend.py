@@ -60,6 +60,10 @@ def instruments(kept):
     return opened(kept, "instruments")
 
 
+def metrics_of(kept, name):
+    return json.loads((kept / name / "summary.json").read_text())["runs"][0]["metrics"]
+
+
 def output(run, command):
     return (run.folder / "commands" / f"{command}.out").read_text()
 
@@ -156,7 +160,7 @@ def test_packets_take_the_longer_path_after_a_handover_or_a_cut(instruments, hos
 
 @pytest.mark.parametrize("stage", STAGES)
 def test_each_stage_brings_stamped_pictures_to_its_viewers(kept, stage):
-    metrics = opened(kept, stage).metrics
+    metrics = metrics_of(kept, stage)
     assert metrics["frames_decoded"] >= 20
     assert metrics["latency_p50_ms"] > 1000
 
@@ -165,7 +169,7 @@ def test_uploads_take_the_relay_until_it_dies(kept):
     run = opened(kept, "relay")
     paths = [upload.path for upload in uploads(run)["camera"]]
     assert (1 in paths, paths[-1]) == (True, 0)
-    assert run.metrics["upload_frames_lost"] == 0
+    assert metrics_of(kept, "relay")["upload_frames_lost"] == 0
 
 
 def test_the_edge_transcodes_what_is_played(kept):
@@ -183,7 +187,7 @@ def test_the_switch_copies_multicast(kept):
 def test_bought_bandwidth_carries_mptcp(kept):
     run = opened(kept, "brokerage")
     assert [event["kind"] for event in run.events("transport")] == ["mptcp"]
-    assert run.metrics["pool_mb"] > 0.05
+    assert metrics_of(kept, "brokerage")["pool_mb"] > 0.05
 
 
 def test_tiles_pass_between_devices(kept):
