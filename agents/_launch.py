@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from minicast.common._events import Clock
+from minicast.common._linux import Priority
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class AgentProgram:
     host: str
     payload: bytes
     """The pickled `main` and its config."""
+    own_priority: Priority | None
     clock: Clock
     duration_s: float
     run_folder: Path

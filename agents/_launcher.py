@@ -20,7 +20,7 @@ from minicast.agents._launch import AgentProgram, Exited, Launch, Preload, Start
 from minicast.common._daemon import connect_to_parent
 from minicast.common._errors import print_last_words
 from minicast.common._events import EventLog
-from minicast.common._linux import MOUNT_NAMESPACE, NETWORK_NAMESPACE, join_namespace
+from minicast.common._linux import MOUNT_NAMESPACE, NETWORK_NAMESPACE, join_namespace, lead_new_session, take_priority
 
 _REAP_INTERVAL_S = 0.05
 
@@ -82,6 +82,9 @@ def _run_agent(program: AgentProgram) -> None:
     context = Context(
         program.name, program.host, program.clock, log, program.duration_s, program.run_folder, program.control_socket
     )
+    if program.own_priority:
+        lead_new_session()
+        take_priority(program.own_priority)
     asyncio.run(_until_told_to_stop(main, context, config))
 
 

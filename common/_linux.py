@@ -89,12 +89,6 @@ def lead_new_session() -> None:
         os.setsid()
 
 
-def stand_apart(priority: Priority) -> None:
-    """Competes for a core on its own, and no longer within the share of the session that started it."""
-    lead_new_session()
-    take_priority(priority)
-
-
 def take_priority(priority: Priority) -> None:
     """For a process that leads its own session. Where the machine refuses, the verdict shows what that cost."""
     with contextlib.suppress(OSError):

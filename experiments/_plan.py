@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from minicast.agents._context import Context
+from minicast.common._linux import Priority
 from minicast.topologies._network import Network
 
 if TYPE_CHECKING:
@@ -25,6 +26,8 @@ class StartAgent(Generic[Config]):
     host: str
     main: Callable[[Context, Config], Awaitable[None]]
     config: Config
+    own_priority: Priority | None = None
+    """With one it competes for a core on its own. Otherwise it shares a single claim with all other hosts."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,6 @@ from minicast.agents._video.lateness import LatenessMeter
 from minicast.agents._video.monitor import Monitor
 from minicast.agents._video.store import Segment, SegmentName
 from minicast.agents._video.upload import Broadcast, Uploader
-from minicast.common._linux import Priority, stand_apart
 from minicast.media._codec import Cadence, Rung, TrackEncoder
 from minicast.media._mpd import Manifest, Representation, usual_window_s
 from minicast.media._source import Source
@@ -36,8 +35,6 @@ class BroadcasterConfig:
     preset: str = "superfast"
     smallest_width: int | None = None
     """Of the pictures that others will make from these, so that the stamp survives. By default, the lowest rung's."""
-    goes_first: bool = False
-    """Whether it gets a core before other hosts do. A crowd wakes all at once, and a late frame is late for all."""
 
 
 def live_manifest(encoders: list[TrackEncoder], cadence: Cadence, start_unix: float) -> Manifest:
@@ -52,8 +49,6 @@ def live_manifest(encoders: list[TrackEncoder], cadence: Cadence, start_unix: fl
 
 
 async def main(context: Context, config: BroadcasterConfig) -> None:
-    if config.goes_first:
-        stand_apart(Priority.CROWD_SOURCE)
     encoders = [TrackEncoder(rung, config.cadence, config.preset) for rung in config.rungs]
     manifest = live_manifest(encoders, config.cadence, context.clock.zero_unix)
     broadcast = Broadcast.of(config.channel, manifest, {each.rung.track: each.init for each in encoders})

@@ -15,7 +15,6 @@ from minicast.agents._context import Context
 from minicast.agents._video.lateness import LatenessMeter
 from minicast.agents._video.monitor import Monitor
 from minicast.algorithms._adaptation.playout import Piece, Playout, PlayoutSettings
-from minicast.common._linux import Priority, stand_apart
 from minicast.media._codec import thumbnail
 from minicast.media._stamp import plane_of, read_stamp
 
@@ -65,13 +64,9 @@ class PlayerConfig:
     playout: PlayoutSettings
     pictures: int = 3
     """How many frames to save for the report, spread over the run."""
-    stands_apart: bool = False
-    """Whether it gets as much of a core as all other hosts together, as one of the few in a crowd that decode."""
 
 
 async def main(context: Context, config: PlayerConfig) -> None:
-    if config.stands_apart:
-        stand_apart(Priority.HOSTS)
     await Player(context, config).run()
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from minicast.common._events import Clock
+from minicast.common._linux import Priority
 from minicast.experiments._plan import Change, StartAgent
 from minicast.topologies._machine import Backend
 from minicast.topologies._network import Network
@@ -19,6 +20,7 @@ class StartSealedAgent:
     name: str
     host: str
     payload: bytes
+    own_priority: Priority | None
 
 
 SealedChange = Change | StartSealedAgent
@@ -26,7 +28,9 @@ SealedChange = Change | StartSealedAgent
 
 def seal(change: Change) -> SealedChange:
     if isinstance(change, StartAgent):
-        return StartSealedAgent(change.name, change.host, pickle.dumps((change.main, change.config)))
+        return StartSealedAgent(
+            change.name, change.host, pickle.dumps((change.main, change.config)), change.own_priority
+        )
     return change
 
 

@@ -61,7 +61,7 @@ class Processes:
             output.parent.mkdir(exist_ok=True)
         else:
             surroundings = self._clock, order.duration_s, order.folder, self._control_socket
-            program = AgentProgram(start.name, start.host, start.payload, *surroundings)
+            program = AgentProgram(start.name, start.host, start.payload, start.own_priority, *surroundings)
             folder, output = order.folder, self._logs / f"{start.name}.log"
         namespaces = self._testbed.namespace(start.host, "net"), self._testbed.namespace(start.host, "mnt")
         self.launcher.send(Launch(len(self._all), program, folder, output, *namespaces, self._quota_files(start.host)))

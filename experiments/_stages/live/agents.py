@@ -8,6 +8,7 @@ from minicast.agents._video.cmaf import CmafDecoder
 from minicast.agents._video.dash import DashFetcher
 from minicast.agents._video.server import manifest_url
 from minicast.agents._video.upload import HttpUploader, Uploader
+from minicast.common._linux import Priority
 from minicast.experiments._plan import Feed, Plan, StartAgent
 from minicast.experiments._scenario.schema import Scenario
 from minicast.experiments._stages.live.settings import make_adaptation
@@ -38,14 +39,16 @@ def only_rungs(config: broadcaster.BroadcasterConfig, highest: int) -> broadcast
 
 
 def start_origin(plan: Plan, host: str, for_crowd: bool = False) -> None:
-    """One origin serves any number of channels."""
-    plan.at(0, StartAgent(host, host, origin.main, origin.OriginConfig(stands_apart=for_crowd)))
+    """One origin serves any number of channels. A crowd would hold it up, unless it competes on its own."""
+    plan.at(0, StartAgent(host, host, origin.main, origin.OriginConfig(), Priority.HOSTS if for_crowd else None))
 
 
 def start_broadcast(scenario: Scenario, plan: Plan, host: str, origin_host: str, channel: str) -> Feed:
     """A broadcaster that uploads straight to an origin."""
     config = broadcaster_config(scenario, plan, channel, HttpUploader(f"http://{plan.network.address(origin_host)}"))
-    plan.at(0, StartAgent(host, host, broadcaster.main, replace(config, goes_first=scenario.viewers.is_crowd)))
+    # A crowd wakes all at once, and a late frame is late for all.
+    priority = Priority.CROWD_SOURCE if scenario.viewers.is_crowd else None
+    plan.at(0, StartAgent(host, host, broadcaster.main, config, priority))
     return Feed(channel, origin_host, manifest_url(plan.network.address(origin_host), channel))
 
 
@@ -69,5 +72,5 @@ def start_players(
     few_decode = scenario.viewers.is_crowd and decoding <= _MOST_APART
     for index, host in enumerate(hosts):
         config = player_config(scenario, feeds[index % len(feeds)], adaptation, index < decoding)
-        config = replace(config, stands_apart=few_decode and index < decoding)
-        plan.at(0, StartAgent(host, host, player.main, config))
+        priority = Priority.HOSTS if few_decode and index < decoding else None
+        plan.at(0, StartAgent(host, host, player.main, config, priority))

@@ -6,6 +6,7 @@ import pytest
 
 from minicast.common._errors import InputError
 from minicast.common._events import EventLog
+from minicast.common._linux import Priority
 from minicast.experiments._plan import Feed
 from minicast.experiments._report.playback import playback_chapters
 from minicast.experiments._results.playback import playback_metrics
@@ -82,7 +83,7 @@ def test_only_a_stated_sample_of_many_viewers_decodes(count, settings, decoding)
 )
 def test_the_origin_and_a_small_sample_do_not_queue_behind_a_crowd(settings, apart):
     timeline = make_plan(live(*settings)).timeline
-    assert [change.name for _, change in timeline if getattr(change.config, "stands_apart", False)] == apart
+    assert [change.name for _, change in timeline if change.own_priority is Priority.HOSTS] == apart
 
 
 def test_with_feeds_from_earlier_stages_only_viewers_are_added():
