@@ -20,8 +20,8 @@ from minicast.topologies._testbed.switches import Switches
 from minicast.topologies._testbed.wires import Wires
 
 _HOSTS_AT_ONCE = 4
-# No name in a scenario can contain a space.
 _BATCH_IN_TICKS = 3 / 8
+# No name in a scenario can contain a space.
 _PROBE_LINK = Link(
     "probe link",
     0,

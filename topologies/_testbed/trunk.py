@@ -9,12 +9,12 @@ switch tend to lack VLAN devices and tc's VLAN action too.
 
 import contextlib
 import socket
-from pathlib import Path
 
 from minicast.common._errors import RunError
 from minicast.common._linux import load_tc_program
 from minicast.topologies._testbed import ebpf
 from minicast.topologies._testbed.coalescing import PACER, coalesce
+from minicast.topologies._testbed.counters import sent_by_device
 from minicast.topologies._testbed.interfaces import turn_off_offloads
 from minicast.topologies._testbed.netlink import TrafficControl
 from minicast.topologies._testbed.programs import batch
@@ -23,7 +23,6 @@ SWITCH_END = "ovs-trunk"
 _PORTS_END = "ovs-trunk-ports"
 _MOST_TAG = 4094
 _MTU_WITH_TAGS = 1508
-_SENT_AND_DROPPED = 11
 
 
 class Trunk:
@@ -55,8 +54,7 @@ class Trunk:
     def take_drop_count(self) -> int:
         """Frames since the last call that found no room on their way to the switch."""
         pacer = self._control.queues().get(self._pacer)
-        statistics = Path("/proc/thread-self/net/dev").read_text().partition(f"{_PORTS_END}:")[2].split()
-        before, self._dropped = self._dropped, int(statistics[_SENT_AND_DROPPED]) + (pacer.dropped if pacer else 0)
+        before, self._dropped = self._dropped, sent_by_device()[_PORTS_END].dropped + (pacer.dropped if pacer else 0)
         return self._dropped - before
 
 

@@ -18,6 +18,7 @@ from minicast.common._daemon import PythonDaemon
 from minicast.common._linux import Priority, inside_network
 from minicast.topologies._loss import Chain
 from minicast.topologies._network import Link, Medium, Shaping
+from minicast.topologies._testbed.counters import sent_by_device
 from minicast.topologies._testbed.delay_line import choose_tick_s
 from minicast.topologies._testbed.messages import Impairment, Reconfigure, Timetable
 from minicast.topologies._testbed.netlink import QueueState, TrafficControl, handle
@@ -159,14 +160,14 @@ class Wires:
     def counters(self) -> Iterator[tuple[Direction, Counters]]:
         queues = self._control.queues()
         with self.inside():
-            rows = [line.split() for line in Path("/proc/thread-self/net/dev").read_text().splitlines()[2:]]
-        sent = {row[0].rstrip(":"): (int(row[9]), int(row[10])) for row in rows}
+            sent_by = sent_by_device()
         for direction in self.directions.values():
             own = queues.get((direction.exit_index, GATE), _EMPTY)
             shared = queues[direction.medium_queue] if direction.medium_queue else _EMPTY
             exact = self.line_queues.get(direction.entry_index, _EMPTY)
             dropped, queued_bytes = map(sum, zip(own, shared, exact, strict=True))
-            yield direction, Counters(*sent[direction.exit], dropped, queued_bytes)
+            sent = sent_by[direction.exit]
+            yield direction, Counters(sent.bytes, sent.packets, dropped, queued_bytes)
 
     def _join_medium(self, direction: Direction) -> list[str]:
         """An IFB device queues frames on behalf of other devices, and hands each back to the one it came from."""
