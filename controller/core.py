@@ -40,16 +40,8 @@ class Core:
         yield from self._routing.on_switch(dpid)
 
     def on_inventory(self, inventory: Inventory) -> None:
-        view = self.view
-        self._routes_are_stale |= bool(inventory.attachments) or any(
-            port not in view.ports or view.ports[port].delay_s != facts.delay_s
-            for port, facts in inventory.ports.items()
-        )
-        view.ports.update(inventory.ports)
-        view.medium_rates_bps.update(inventory.medium_rates_bps)
-        for attachment in inventory.attachments:
-            view.attachments[attachment.address] = attachment
-            self._macs[attachment.address] = attachment.mac
+        self._routes_are_stale |= self.view.take(inventory)
+        self._macs.update({each.address: each.mac for each in inventory.attachments})
 
     def on_port(self, port: Port, up: bool) -> None:
         if self._discovery.on_port(port, up):

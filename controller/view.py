@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import networkx as nx
 
+from minicast.controller.messages import Inventory
 from minicast.controller.ports import Attachment, Port, PortFacts
 
 # Among paths of equal delay, the one with fewer hops wins.
@@ -24,9 +25,22 @@ class View:
     peers: dict[Port, Port] = field(default_factory=dict)
     """The working links between switches that discovery has found, in both directions."""
     _next_ports: dict[int, dict[int, int]] = field(default_factory=dict)
+    _graph: nx.DiGraph | None = None
+
+    def take(self, inventory: Inventory) -> bool:
+        """Whether it bears on the routes."""
+        reroutes = bool(inventory.attachments) or any(
+            port not in self.ports or self.ports[port].delay_s != facts.delay_s
+            for port, facts in inventory.ports.items()
+        )
+        self.ports.update(inventory.ports)
+        self.medium_rates_bps.update(inventory.medium_rates_bps)
+        self.attachments.update({each.address: each for each in inventory.attachments})
+        return reroutes
 
     def forget_paths(self) -> None:
         self._next_ports.clear()
+        self._graph = None
 
     def graph(self) -> nx.DiGraph:
         """Switches by dpid. An edge has its `port` and its `cost`; of parallel links, the quickest stands."""
@@ -40,14 +54,13 @@ class View:
 
     def next_ports(self, target: int) -> dict[int, int]:
         """For each switch that can reach `target`, the port on the path of least delay."""
-        if not self._next_ports:
-            graph = self.graph()
-            backward = graph.reverse(copy=False)
-            for root in graph:
-                ports = self._next_ports[root] = {}
-                for path in nx.single_source_dijkstra_path(backward, root, weight="cost").values():
-                    for nearer, farther in pairwise(path[-2:]):
-                        ports[farther] = graph.edges[farther, nearer]["port"]
+        if self._graph is None:
+            self._graph = self.graph()
+        if target not in self._next_ports and target in self._graph:
+            ports = self._next_ports[target] = {}
+            for path in nx.single_source_dijkstra_path(self._graph.reverse(copy=False), target, weight="cost").values():
+                for nearer, farther in pairwise(path[-2:]):
+                    ports[farther] = self._graph.edges[farther, nearer]["port"]
         return self._next_ports.get(target, {})
 
     def path(self, source: int, destination: Attachment) -> list[Port] | None:

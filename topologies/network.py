@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
-from typing import Any
+from typing import Any, NamedTuple
 
 from minicast.common.errors import InputError, suggest
 from minicast.topologies.loss import Burst
@@ -14,6 +14,8 @@ _DIRECT_ADDRESSES = IPv4Address("10.128.0.0")
 FULL_FRAME_BYTES, TCP_PAYLOAD_BYTES = 1514, 1448
 TCP_PAYLOAD_SHARE = TCP_PAYLOAD_BYTES / FULL_FRAME_BYTES
 """Of a link's rate, which counts whole Ethernet frames."""
+BURST_S = 0.004
+"""A link that has been idle may send so much of its rate at once."""
 _DEFAULT_QUEUE_S = 0.1
 _LEAST_DEFAULT_QUEUE_BYTES = 32 * FULL_FRAME_BYTES
 _UNLIMITED_QUEUE_BYTES = 1000 * FULL_FRAME_BYTES
@@ -60,6 +62,15 @@ class Shaping:
         burst = vars(self.burst) if self.burst else None
         constants = {key: value for key, value in vars(self).items() if key != "trace"}
         return {**constants, "rate_bps": self.mean_bps, "traced": self.trace is not None, "burst": burst}
+
+
+class Counters(NamedTuple):
+    """Of one direction, since time 0."""
+
+    bytes: int
+    packets: int
+    dropped: int
+    queued_bytes: int
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import av
@@ -9,10 +10,11 @@ import av
 from minicast.agents.broadcaster.upload import Broadcast, Uploader
 from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.lateness import LatenessMeter
+from minicast.agents.runtime.machine import machine
 from minicast.agents.runtime.monitor import Monitor
 from minicast.agents.server.store import Segment, SegmentName
 from minicast.common.events.segments import Encoded
-from minicast.media.codecs.h264 import TrackEncoder
+from minicast.media.codecs.h264 import ChunkPacker, TrackEncoder
 from minicast.media.measure.stamp import stamp_frame
 from minicast.media.packaging.mpd import Manifest, Representation, usual_window_s
 from minicast.media.source.clip import Source
@@ -35,6 +37,17 @@ class Encoding:
         """Only so many of the highest rungs, with a stamp that survives when others make the rest."""
         return replace(self, rungs=self.rungs[-rungs:], smallest_width=min(rung.width for rung in self.rungs))
 
+    @property
+    def stamp_width(self) -> int:
+        return self.smallest_width or min(rung.width for rung in self.rungs)
+
+    def encoder(self, rung: Rung) -> ChunkPacker:
+        return TrackEncoder(rung, self.cadence, self.preset)
+
+    def pictures(self) -> Iterator[av.VideoFrame | None]:
+        """None where the encoders need no pictures."""
+        return self.source.frames()
+
 
 @dataclass(frozen=True)
 class BroadcasterConfig:
@@ -43,7 +56,7 @@ class BroadcasterConfig:
     uploader: Uploader
 
 
-def live_manifest(encoders: list[TrackEncoder], cadence: Cadence, start_unix: float) -> Manifest:
+def live_manifest(encoders: Sequence[ChunkPacker], cadence: Cadence, start_unix: float) -> Manifest:
     representations = tuple(
         Representation(each.rung.name, each.rung.bitrate_bps, each.rung.width, each.rung.height, each.header.codecs)
         for each in encoders
@@ -56,7 +69,7 @@ def live_manifest(encoders: list[TrackEncoder], cadence: Cadence, start_unix: fl
 
 async def main(context: Context, config: BroadcasterConfig) -> None:
     encoding = config.encoding
-    encoders = [TrackEncoder(rung, encoding.cadence, encoding.preset) for rung in encoding.rungs]
+    encoders = [encoding.encoder(rung) for rung in encoding.rungs]
     manifest = live_manifest(encoders, encoding.cadence, context.clock.zero_unix)
     broadcast = Broadcast(config.channel, manifest, {each.rung.name: each.init for each in encoders})
     tracks = [_Track(context, broadcast, encoder) for encoder in encoders]
@@ -64,7 +77,7 @@ async def main(context: Context, config: BroadcasterConfig) -> None:
 
 
 class _Track:
-    def __init__(self, context: Context, broadcast: Broadcast, encoder: TrackEncoder) -> None:
+    def __init__(self, context: Context, broadcast: Broadcast, encoder: ChunkPacker) -> None:
         self._context = context
         self._broadcast = broadcast
         self._encoder = encoder
@@ -72,9 +85,10 @@ class _Track:
         self._times_s: list[float] = []
         """The times for this segment's `Encoded` event, as far as they are known."""
 
-    def encode(self, frame: av.VideoFrame, index: int, captured_s: float) -> None:
+    async def encode(self, frame: av.VideoFrame | None, index: int, captured_s: float) -> None:
         self._times_s = self._times_s or [round(captured_s, 6)]
         chunk = self._encoder.encode(frame, index)
+        await machine().finish_work()
         if chunk is None:
             return
         if self._segment is None:
@@ -97,19 +111,20 @@ async def _capture(context: Context, encoding: Encoding, tracks: list[_Track]) -
     lateness = LatenessMeter(
         context, "encoding", _ALLOWED_LATE_LOW_LATENCY_S if cadence.low_latency else _ALLOWED_LATE_S
     )
-    smallest_width = encoding.smallest_width or min(rung.width for rung in encoding.rungs)
     monitor = Monitor(context)
-    frames = encoding.source.frames()
+    frames = encoding.pictures()
     frame = next(frames)
     index = max(0, math.ceil(context.clock.now() * cadence.fps))
     while True:
         captured_s = index / cadence.fps
         await context.sleep_until(captured_s)
-        stamp_frame(frame, round(captured_s * 1000), smallest_width)
+        if frame:
+            stamp_frame(frame, round(captured_s * 1000), encoding.stamp_width)
         for track in tracks:
-            track.encode(frame, index, captured_s)
+            await track.encode(frame, index, captured_s)
             await asyncio.sleep(0)  # lets the chunk leave while the next rung is encoded
-        monitor.offer(frame)
+        if frame:
+            monitor.offer(frame)
         lateness.done(captured_s)
         frame, index = next(frames), index + 1
         if index % cadence.segment_frames == 0 and context.clock.now() > captured_s + _HOPELESS_S:

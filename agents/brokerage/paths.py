@@ -1,10 +1,11 @@
 """A viewer's ways to the internet, and what its own kernel can tell it about them."""
 
-from collections.abc import AsyncGenerator, Collection, Iterable, Mapping
+from collections.abc import AsyncGenerator, Collection, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Protocol
 
-import psutil
+from minicast.agents.runtime.machine import machine
 
 
 @dataclass(frozen=True)
@@ -15,16 +16,15 @@ class Path:
     address: str
 
 
-def in_range(paths: Iterable[Path]) -> list[Path]:
+def in_range(paths: Collection[Path]) -> list[Path]:
     """Those whose interface has a carrier."""
-    states = psutil.net_if_stats()
-    return [path for path in paths if path.interface in states and states[path.interface].isup]
+    return list(compress(paths, machine().carriers(path.interface for path in paths)))
 
 
-def received_bytes(paths: Iterable[Path]) -> dict[str, int]:
+def received_bytes(paths: Collection[Path]) -> dict[str, int]:
     """By name, the whole frames that each interface has received."""
-    counters = psutil.net_io_counters(pernic=True, nowrap=False)
-    return {path.name: counters[path.interface].bytes_recv for path in paths}
+    counters = machine().received_bytes(path.interface for path in paths)
+    return {path.name: size_bytes for path, size_bytes in zip(paths, counters, strict=True)}
 
 
 class Multipath(Protocol):

@@ -7,11 +7,12 @@ from aiohttp import web
 
 from minicast.agents.crowd360.protocol import HEARTBEAT_S, TASK, Address, DeviceHeartbeat, Signal
 from minicast.agents.runtime.context import Context
+from minicast.agents.runtime.machine import machine
 from minicast.agents.server.server import HTTP_PORT, SegmentServer, segment_name
 from minicast.agents.server.store import SegmentStore
 from minicast.agents.transport.messages import mailbox
 from minicast.media.packaging.cmaf import TrackHeader
-from minicast.media.sphere.tiles import Tiling, transcode
+from minicast.media.sphere.tiles import Tiling
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,9 @@ class _Device(SegmentServer):
             raise web.HTTPBadRequest(text="the tile broke off") from None
         _, target = self._targets[name.track]
         result = b""
-        for piece in transcode(self._config.tiling, self._config.source_header, source, target, name.number):
+        for piece in self._config.tiling.transcode(self._config.source_header, source, target, name.number):
             result += piece
+            await machine().finish_work()
             await asyncio.sleep(0)  # heartbeats and earlier tiles go out between frames
             if clock.now() > give_up_s:
                 raise web.HTTPGatewayTimeout

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import fmean
+from typing import Any
 
 import av
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from minicast.agents.player.player import Picture
 from minicast.agents.runtime.context import Context
 from minicast.algorithms.adaptation.playout import Piece
 from minicast.algorithms.crowd360.events import TileGrid, Viewport
@@ -81,9 +83,9 @@ class Screen:
         self.gaze_deg = tuple(map(float, head.at(0.0)))
         """Yaw and pitch at this moment: all that the fetching side may know of the head trace."""
 
-    def decode(self, context: Context, piece: Piece) -> Iterator[TiledPicture | None]:
+    def decode(self, context: Context, piece: Piece) -> Iterator[Picture | None]:
         tiles: TileSet = piece.payload
-        streams = {tile: _frames(*segment) for tile, segment in tiles.segments.items()}
+        streams = {tile: self._frames(piece, *segment) for tile, segment in tiles.segments.items()}
         tiles.played_bytes = sum(len(data) for _, data in tiles.segments.values())
         yaws_deg, pitches_deg = self._head.at(piece.start_s + piece.frame_s * np.arange(piece.frames))
         missing: set[int] = set()
@@ -98,22 +100,24 @@ class Screen:
             if index == piece.frames - 1:
                 shown = sorted(tiles.wanted), sorted(missing), fmean(sharp_shares)
                 context.log.emit(Viewport(context.name, self._channel, piece.number, *shown))
-            picture = TiledPicture(frames, self.grid, self._view, gaze_deg) if frames else None
-            if picture and not self._saved and context.clock.now() > 0.6 * context.duration_s:
-                self._save(context, piece, picture, tiles.providers)
-            yield picture
+            yield self._picture(context, piece, frames) if frames else None
+
+    def _frames(self, piece: Piece, header: TrackHeader, data: bytes) -> Iterator[Any]:
+        """Of one tile. They end early at damage, after which the tile counts as missing."""
+        with suppress(MalformedMediaError):
+            yield from decode_segment(header, data)
+
+    def _picture(self, context: Context, piece: Piece, frames: Mapping[int, Any]) -> Picture:
+        picture = TiledPicture(frames, self.grid, self._view, (self.gaze_deg[0], self.gaze_deg[1]))
+        if not self._saved and context.clock.now() > 0.6 * context.duration_s:
+            self._save(context, piece, picture, piece.payload.providers)
+        return picture
 
     def _save(self, context: Context, piece: Piece, picture: TiledPicture, providers: dict[int, str]) -> None:
         self._saved = True
         file = context.save_picture("tiles", _jpeg(picture.panorama()))
         shown = [(tile, providers[tile]) for tile in picture.frames if tile != WHOLE_SPHERE]
         context.log.emit(TileGrid(context.name, self._channel, piece.number, file, *picture.gaze_deg, shown))
-
-
-def _frames(header: TrackHeader, data: bytes) -> Iterator[av.VideoFrame]:
-    """Ends early at damage, after which the tile counts as missing."""
-    with suppress(MalformedMediaError):
-        yield from decode_segment(header, data)
 
 
 def _jpeg(pixels: NDArray[np.uint8]) -> bytes:

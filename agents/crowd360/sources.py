@@ -12,7 +12,7 @@ from minicast.agents.server.store import SegmentAbortedError, SegmentStore
 from minicast.agents.transport.http import HttpTransport
 from minicast.algorithms.crowd360.events import TilesCut
 from minicast.media.packaging.cmaf import MalformedMediaError, read_init
-from minicast.media.sphere.tiles import BACKDROP, CutClip, TileCutter, Tiling
+from minicast.media.sphere.tiles import CutClip, Tiling
 
 Release = Callable[[int, dict[str, bytes]], None]
 """Takes a segment's number, and its source tiles and backdrop by track."""
@@ -27,8 +27,7 @@ class ClipSource:
     clip: CutClip
 
     async def run(self, context: Context, tiling: Tiling, release: Release) -> None:
-        tracks = {BACKDROP} | {source.name for source, _ in tiling.targets().values()}
-        headers = {each.track: read_init(init) for each, init in tiling.describe() if each.track in tracks}
+        headers = tiling.source_headers()
         lateness = LatenessMeter(context, "releasing tiles", _ALLOWED_LATE_S)
         for number in itertools.count(int(context.clock.now() / tiling.cadence.segment_s)):
             due_s = (number + 1) * tiling.cadence.segment_s
@@ -47,7 +46,7 @@ class FeedSource:
     async def run(self, context: Context, tiling: Tiling, release: Release) -> None:
         # Cutting that takes longer than the segment lasts would fall ever further behind.
         lateness = LatenessMeter(context, "cutting tiles", tiling.cadence.segment_s)
-        cutter = TileCutter(tiling)
+        cut_segment = tiling.cutter()
         async with HttpTransport() as http, asyncio.TaskGroup() as tasks:
             puller = Puller(context, http, SegmentStore(), self.channel, self.manifest_url)
             tasks.create_task(puller.run())
@@ -59,7 +58,7 @@ class FeedSource:
                 try:
                     data = await segment.read()
                     began_s = context.clock.now()
-                    tiles = await asyncio.to_thread(cutter.cut_segment, header, data, number)
+                    tiles = await asyncio.to_thread(cut_segment, header, data, number)
                 except (SegmentAbortedError, MalformedMediaError):
                     continue
                 lateness.done(began_s)

@@ -13,7 +13,7 @@ from minicast.agents.server.store import SegmentName
 from minicast.agents.transport.base import Transport, patience_s
 from minicast.algorithms.crowd360.events import BASE_STATION, CLOUD, TileTranscoded
 from minicast.media.packaging.cmaf import TrackHeader
-from minicast.media.sphere.tiles import Tiling, transcode
+from minicast.media.sphere.tiles import Tiling
 from minicast.media.track import Rung
 
 
@@ -78,7 +78,8 @@ class TileSupply:
             with suppress(OSError):
                 data = await self.transport.ask("PUT", url, tile.source, within_s=patience_s(0))
         if not data:
-            pieces = transcode(self.tiling, self.source_header, tile.source, tile.rung, tile.name.number)
-            data, host = await asyncio.wrap_future(self.transcoder.submit(b"".join, pieces)), BASE_STATION
+            pieces = self.tiling.transcode(self.source_header, tile.source, tile.rung, tile.name.number)
+            data = await asyncio.get_running_loop().run_in_executor(self.transcoder, b"".join, pieces)
+            host = BASE_STATION
         self.context.log.emit(TileTranscoded(*tile.name, host, self.context.clock.now() - began_s))
         return data

@@ -1,7 +1,6 @@
 """The allocator: decides again whenever the audience changes, or a server falls silent or speaks up."""
 
 import asyncio
-import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from minicast.agents.edge.messages import ALLOCATOR_PORT, AudienceReport, Counts, Orders, ServerHeartbeat
 from minicast.agents.runtime.context import Context
+from minicast.agents.runtime.machine import machine
 from minicast.agents.transport.messages import Peer, Send, mailbox
 from minicast.algorithms.edge.events import EdgeSetup, ServerFound, ServerLost
 from minicast.algorithms.edge.problem import NOWHERE, Flags
@@ -74,13 +74,13 @@ class _Allocator:
                 self._context.log.emit(ServerFound(server) if online else ServerLost(server))
 
     def _decide(self, audience: Counts) -> None:
-        config, started_s, cpu_before_s = self._config, time.monotonic(), time.process_time()
+        config, started_s, cpu_before_s = self._config, self._context.clock.now(), machine().cpu_s()
         viewers = np.array([counts or [0.0] * len(config.setup.tracks) for counts in audience])
         live = np.array([counts is not None for counts in audience])
         online, before = np.array(list(self._online.values())), config.planner.running
         decision = config.planner.revise(viewers, live, online, self._context.clock.now())
-        solve_s = time.monotonic() - started_s
-        cpu_s = round(time.process_time() - cpu_before_s, 4)
+        solve_s = self._context.clock.now() - started_s
+        cpu_s = round(machine().cpu_s() - cpu_before_s, 4)
         self._context.log.emit(replace(decision, solve_s=round(solve_s, 4), cpu_s=cpu_s))
         hosts = config.planner.running
         for index, server in enumerate(config.setup.servers):

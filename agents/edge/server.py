@@ -7,13 +7,14 @@ from functools import partial
 
 from minicast.agents.edge.messages import HEARTBEAT_S, Orders, ServerHeartbeat
 from minicast.agents.edge.quota import Quota, QuotaConfig
-from minicast.agents.edge.task import Task
+from minicast.agents.edge.task import NewTranscoder, Task
 from minicast.agents.runtime.context import Context
 from minicast.agents.server.pull import Puller
 from minicast.agents.server.store import SegmentStore
 from minicast.agents.transport.base import Transport
 from minicast.agents.transport.http import HttpTransport
 from minicast.agents.transport.messages import Peer, mailbox
+from minicast.media.codecs.transcode import Transcoder
 from minicast.media.track import Rung
 
 
@@ -27,6 +28,7 @@ class ServerConfig:
     preset: str
     quota: QuotaConfig | None = None
     """None for a quota that stays as it is."""
+    new_transcoder: NewTranscoder = Transcoder
 
 
 async def main(context: Context, config: ServerConfig) -> None:
@@ -70,7 +72,8 @@ class _Server:
             self._pullers[channel] = puller, self._group.create_task(puller.run())
         puller = self._pullers[channel][0]
         on_frame = partial(self.quota.count_frame, track) if self.quota else None
-        task = Task(self._context, self._transport, puller, rung, config.preset, config.origin_url, on_frame)
+        making = rung, config.preset, config.origin_url, on_frame, config.new_transcoder
+        task = Task(self._context, self._transport, puller, *making)
         self._tasks[channel, track] = task
         self._users[channel] += 1
         self._group.create_task(task.run()).add_done_callback(lambda _: self._release(channel))

@@ -15,7 +15,7 @@ from minicast.agents.transport.base import Transport, patience_s
 from minicast.algorithms.edge.events import TaskSkipped, TaskStarted, TaskStopped, Transcoded
 from minicast.common.events.segments import UploadDropped
 from minicast.media.codecs.transcode import Transcoder
-from minicast.media.packaging.cmaf import ChunkReader, read_init
+from minicast.media.packaging.cmaf import ChunkReader, TrackHeader, read_init
 from minicast.media.track import Cadence, Rung
 
 _MOST_SEGMENTS_BEHIND = 3
@@ -23,6 +23,9 @@ _QUEUED_SEGMENTS = 8
 _WIND_DOWN_POLL_S = 0.02
 _MPD_LIFE_SEGMENTS = 1.5
 """Viewers read the MPD again after one segment, and need some time for that."""
+
+
+NewTranscoder = Callable[[TrackHeader, Rung, Cadence, str], Transcoder]
 
 
 @dataclass
@@ -39,6 +42,7 @@ class Task:
     preset: str
     origin_url: str
     on_frame: Callable[[float], None] | None
+    new_transcoder: NewTranscoder = Transcoder
 
     def __post_init__(self) -> None:
         self._track_url = f"{self.origin_url}/{self.puller.channel}/{self.rung.name}"
@@ -115,7 +119,7 @@ class Task:
         spans_s = 1, manifest.segment_s, manifest.chunk_s or manifest.segment_s
         cadence = Cadence(*(round(manifest.fps * span_s) for span_s in spans_s))
         arguments = read_init(self.puller.init), self.rung, cadence, self.preset
-        return await asyncio.get_running_loop().run_in_executor(self._thread, Transcoder, *arguments)
+        return await asyncio.get_running_loop().run_in_executor(self._thread, self.new_transcoder, *arguments)
 
     async def _convert(self, source: Segment, transcoder: Transcoder) -> None:
         loop, reader, cpu_before_s = asyncio.get_running_loop(), ChunkReader(transcoder.source), transcoder.cpu_s

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from minicast.agents.multicast.receiver import Receiver
 from minicast.agents.runtime.context import Context
+from minicast.agents.runtime.machine import machine
 from minicast.algorithms.multicast.events import Demanded
 from minicast.algorithms.multicast.market import PricingConfig
 from minicast.algorithms.multicast.utility import demand_mbps
@@ -37,7 +38,7 @@ class Demand:
 
 
 def price_socket(address: str) -> socket.socket:
-    channel = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    channel = machine().new_socket(socket.SOCK_DGRAM)
     channel.setblocking(False)
     channel.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # the host's last viewer may still be leaving
     channel.bind((address, PRICE_PORT))

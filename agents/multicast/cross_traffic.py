@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from minicast.agents.runtime.context import Context, Finished
+from minicast.agents.runtime.machine import machine
 
 _DISCARD_PORT = 9
 _PAYLOAD = bytes(1400)
@@ -23,7 +24,7 @@ class CrossTrafficConfig:
 
 async def main(context: Context, config: CrossTrafficConfig) -> None:
     start_s, sent = context.clock.now(), 0
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as out:
+    with machine().new_socket(socket.SOCK_DGRAM) as out:
         out.setblocking(False)
         while (now_s := context.clock.now()) < config.until_s:
             while sent * _FRAME_BITS < (now_s - start_s) * config.rate_bps:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from minicast.agents.runtime.context import Context
 from minicast.agents.server.pull import pull
@@ -18,11 +19,20 @@ _MAX_BEHIND_S = 8.0
 _RESTART_BEHIND_SEGMENTS = 2
 
 
+Convert = Callable[[TrackHeader, bytes], list[Frames]]
+"""Makes layers of a stream's segments, one after another."""
+
+
 async def encode_feed(
-    context: Context, channel: str, url: str, layout: LayerFormat, release: Callable[[int, list[Frames]], None]
+    context: Context,
+    channel: str,
+    url: str,
+    layout: LayerFormat,
+    convert: Convert,
+    release: Callable[[int, list[Frames]], None],
 ) -> None:
     """The stream must have the layout's frame rate and segments. Never returns."""
-    encoder, clock = LayerEncoder(layout), context.clock
+    clock = context.clock
     # After a restart, older segments would only hold up those that the viewers wait for.
     number = max(0, int(clock.now() / layout.segment_s) - _RESTART_BEHIND_SEGMENTS)
     async with HttpTransport() as transport:
@@ -32,7 +42,7 @@ async def encode_feed(
             try:
                 header, data = await _fetch(context, client, channel, number, layout)
                 started_s = clock.now()
-                layers = await asyncio.to_thread(_transcode, encoder, header, data, layout.segment_frames)
+                layers = await asyncio.to_thread(convert, header, data)
             except (OSError, MalformedMediaError) as error:
                 overdue = clock.now() > (number + 2) * layout.segment_s
                 if overdue and isinstance(error, StatusError | MalformedMediaError):
@@ -64,7 +74,11 @@ async def _fetch(
         return header, await (await pull(context, client, rung, name, SegmentStore())).read()
 
 
-def _transcode(encoder: LayerEncoder, header: TrackHeader, data: bytes, frames: int) -> list[Frames]:
+def converter(layout: LayerFormat) -> Convert:
+    return partial(_transcode, LayerEncoder(layout), layout.segment_frames)
+
+
+def _transcode(encoder: LayerEncoder, frames: int, header: TrackHeader, data: bytes) -> list[Frames]:
     """Nothing, if pictures are missing: a short segment would put the rest of the stream out of step."""
     decoder = TrackDecoder(header)
     samples = [sample for chunk in ChunkReader(header).feed(data) for sample in chunk.samples]

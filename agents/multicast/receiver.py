@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import partial
 
 from minicast.agents.multicast.datagrams import WIRE_OVERHEAD_BYTES, Assembly, Fragment
+from minicast.agents.runtime.machine import machine
 from minicast.common.events import Clock
 from minicast.common.protocols.groups import MEDIA_PORT, group_address
 
@@ -46,7 +47,7 @@ class Receiver:
     def listening(self) -> Iterator[None]:
         """Closing the socket at the end leaves every group."""
         loop = asyncio.get_running_loop()
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as self._socket:
+        with machine().new_socket(socket.SOCK_DGRAM) as self._socket:
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
             self._socket.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)  # not the groups of other sockets

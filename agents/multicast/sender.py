@@ -10,6 +10,7 @@ from minicast.agents.multicast.bidder import price_socket, read_messages
 from minicast.agents.multicast.datagrams import PAYLOAD_BYTES, Fragment
 from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.lateness import LatenessMeter
+from minicast.agents.runtime.machine import machine
 from minicast.common.protocols.groups import MEDIA_PORT, group_address
 from minicast.common.protocols.prices import PRICE_ADDRESS, PRICE_PORT, Kind, PriceMessage
 
@@ -43,7 +44,7 @@ class Sender:
 
     async def run(self) -> None:
         lateness = LatenessMeter(self._context, "multicast pacing", _ALLOWED_LATE_S)
-        with price_socket(self._address) as control, socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as out:
+        with price_socket(self._address) as control, machine().new_socket(socket.SOCK_DGRAM) as out:
             out.setblocking(False)
             out.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(self._address))
             out.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, _HOPS)

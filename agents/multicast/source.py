@@ -7,14 +7,14 @@ from functools import partial
 from itertools import count
 
 from minicast.agents.multicast.catalogue import Catalogue, whole_segment
-from minicast.agents.multicast.live import encode_feed
+from minicast.agents.multicast.live import Convert, converter, encode_feed
 from minicast.agents.multicast.sender import Sender
 from minicast.agents.runtime.context import Context
 from minicast.agents.server.server import SegmentServer
 from minicast.agents.server.store import Segment, SegmentName, SegmentStore
 from minicast.algorithms.multicast.events import Released
 from minicast.common.protocols.groups import HTTP_PORT
-from minicast.media.codecs.svc.layers import Frames
+from minicast.media.codecs.svc.layers import Frames, LayerFormat
 from minicast.media.codecs.svc.loop import LayeredLoop
 
 _HOLD_S = 5.0
@@ -27,6 +27,7 @@ class SourceConfig:
     content: LayeredLoop | dict[str, str]
     """Video encoded ahead, or by channel the manifest URL of a live stream to encode."""
     multicast: bool
+    new_converter: Callable[[LayerFormat], Convert] = converter
 
 
 class _Server(SegmentServer):
@@ -73,9 +74,8 @@ async def main(context: Context, config: SourceConfig) -> None:
             if isinstance(config.content, LayeredLoop):
                 tasks.create_task(_release_loop(context, config.content, video, release))
             else:
-                tasks.create_task(
-                    encode_feed(context, channel, config.content[channel], layout, partial(release, video))
-                )
+                url, convert = config.content[channel], config.new_converter(layout)
+                tasks.create_task(encode_feed(context, channel, url, layout, convert, partial(release, video)))
 
 
 async def _release_loop(

@@ -21,7 +21,7 @@ def cmaf_piece(representation: Representation, number: int, header: TrackHeader,
         frame_s=chunk.duration_s / frames,
         bitrate_bps=representation.bitrate_bps,
         payload=(header, chunk.samples),
-        frame_bytes=lambda index: len(chunk.samples[index]),
+        frame_bytes=[*map(len, chunk.samples)].__getitem__,
     )
 
 

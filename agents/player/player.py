@@ -22,7 +22,6 @@ from minicast.media.codecs.h264 import thumbnail
 from minicast.media.measure.stamp import plane_of, read_stamp
 
 _ALLOWED_LATE_S = 0.15
-_UNSEEN_TICK_S = 1.0
 _SAVED_PICTURES = 3
 """For the report, spread over the run."""
 
@@ -71,6 +70,10 @@ class PlayerConfig:
     """From when and until when it watches."""
     stamp_offset_s: Callable[[int], float] | None = None
     """By segment, for video that was stamped ahead and is released in a loop."""
+    tick_s: float = 1.0
+    """How often a player without pictures brings its log up to date."""
+    modelled: bool = False
+    """In the model no picture is saved, and a frame that is not decoded is as old as its media time says."""
 
 
 async def main(context: Context, config: PlayerConfig) -> None:
@@ -96,7 +99,7 @@ class Player:
         self._lateness = LatenessMeter(context, "play-out", _ALLOWED_LATE_S)
         self._monitor = Monitor(context)
         moments_s = ((index + 0.5) * context.duration_s / _SAVED_PICTURES for index in range(_SAVED_PICTURES))
-        self._save_at_s = [time_s for time_s in moments_s if time_s > context.clock.now()]
+        self._save_at_s = [] if config.modelled else [each for each in moments_s if each > context.clock.now()]
 
     def fetch_failed(self, cause: Exception | str, track: str | None = None, number: int | None = None) -> None:
         """Logs a request that brought nothing. A manifest has no track, and an initialisation segment no number."""
@@ -105,7 +108,7 @@ class Player:
 
     def add(self, piece: Piece) -> None:
         now_s = self._context.clock.now()
-        self._play_unseen(now_s)
+        self.play_unseen(now_s)
         if offset_s := self._config.stamp_offset_s:
             piece = replace(piece, stamp_offset_s=offset_s(piece.number))
         self.playout.add(piece, now_s)
@@ -118,22 +121,23 @@ class Player:
         try:
             await asyncio.gather(*tasks)
         finally:
-            self._play_unseen(self._context.clock.now())
+            self.play_unseen(self._context.clock.now())
             self.playout.finish(min(self._context.clock.now(), self._context.duration_s))
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
 
-    def _play_unseen(self, now_s: float) -> None:
+    def play_unseen(self, now_s: float) -> None:
+        """Brings a player without pictures up to date."""
         if not self._config.decoder:
-            self.playout.play_until(min(now_s, self._context.duration_s))
+            self.playout.play_until(min(now_s, self._context.duration_s), modelled=self._config.modelled)
 
     async def _tick(self) -> None:
         """Without pictures there is no need to wake for every frame, which is most of what a crowd would cost."""
         while True:
-            due_s = self._context.clock.now() + _UNSEEN_TICK_S
+            due_s = self._context.clock.now() + self._config.tick_s
             await self._context.sleep_until(due_s)
-            self._play_unseen(self._context.clock.now())
+            self.play_unseen(self._context.clock.now())
             self._lateness.done(due_s)
 
     async def _play(self) -> None:

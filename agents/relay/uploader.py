@@ -6,12 +6,12 @@ import socket
 from asyncio import TaskGroup
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from minicast.agents.broadcaster.upload import Broadcast, announce, put_segment
 from minicast.agents.relay.probing import Probing, probe
 from minicast.agents.relay.streams import reset_on_close
 from minicast.agents.runtime.context import Context
+from minicast.agents.runtime.machine import machine
 from minicast.agents.server.store import Segment
 from minicast.agents.transport.base import Transport, patience_s
 from minicast.agents.transport.http import HttpTransport
@@ -37,8 +37,8 @@ class SteeredUploader:
             await upload.run()
 
 
-def _new_socket(address: Any) -> socket.socket:
-    connection = socket.socket(*address[:3])
+def _new_socket(_: object) -> socket.socket:
+    connection = machine().new_socket()
     reset_on_close(connection)
     return connection
 

@@ -12,6 +12,7 @@ from aiohttp import ClientError, web
 from aiohttp.http import HttpProcessingError
 
 from minicast.agents.runtime.context import Context
+from minicast.agents.runtime.machine import machine
 from minicast.agents.server.store import Segment, SegmentAbortedError, SegmentName, SegmentStore
 from minicast.common.events.segments import Stored
 from minicast.media.packaging.cmaf import MalformedMediaError
@@ -54,7 +55,10 @@ class SegmentServer:
     async def run(self, port: int = HTTP_PORT) -> None:
         """Serves on all the host's addresses until it is cancelled."""
         runner = web.AppRunner(self.app, access_log=None, shutdown_timeout=SHUTDOWN_S)
-        await serve(runner, socket.create_server(("", port)))
+        listener = machine().new_socket()
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(("", port))
+        await serve(runner, listener)
 
     async def find_segment(self, name: SegmentName) -> Segment | None:
         """Waits for a segment that is still to come, unless its track has passed it or was withdrawn."""

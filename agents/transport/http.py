@@ -8,6 +8,7 @@ from typing import Any
 
 import aiohttp
 
+from minicast.agents.runtime.machine import machine
 from minicast.agents.transport.base import Body, Headers, Response, StatusError, Transport, TransportError
 
 _BATCH_S = 0.1
@@ -20,7 +21,8 @@ class HttpTransport(Transport):
     def __init__(self, proxy: str | None = None, **connector_options: Any) -> None:
         """The options are `aiohttp.TCPConnector`'s."""
         self._proxy = proxy
-        connector = aiohttp.TCPConnector(keepalive_timeout=60, **connector_options)
+        connector_options.setdefault("socket_factory", lambda _: machine().new_socket())
+        connector = aiohttp.TCPConnector(keepalive_timeout=machine().keep_alive_s, **connector_options)
         self._session = aiohttp.ClientSession(
             connector=connector, timeout=aiohttp.ClientTimeout(), skip_auto_headers=_NEEDLESS_HEADERS
         )

@@ -4,6 +4,7 @@ A piece's *transit* is the time from its first frame's media time to its arrival
 behind the best recent transit, so a longer path adds to the latency, and the buffer is left to absorb variation.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,7 +28,6 @@ _TRANSIT_SEGMENTS = 10
 _CATCH_UP_WITHIN_S = 1.0
 _CLOSE_ENOUGH_S = 0.02
 _RESUME_BUFFER_S = 0.25
-_BUFFER_SAMPLE_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class PlayoutSettings:
     catch_up: float = 0.2
     """The share by which play may be faster than real time."""
     max_drift_s: float = 4.0
+    sample_s: float = 0.25
+    """How often the buffer's level is logged."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Piece:
     stamp_offset_s: float = 0.0
     """Added to a stamp to give its frame's capture or release time. 0 for video that is stamped live."""
     frame_bytes: Callable[[int], float] | None = None
-    """The coded size of the frame with this index. None in a model, which has no bytes."""
+    """The coded size of the frame with this index. None in a steady-state model, which has no bytes."""
 
     @property
     def duration_s(self) -> float:
@@ -86,7 +88,7 @@ class Playout:
         self._next_s = now_s
         self._position_s: float | None = None
         self._speed = 1.0
-        self._longest_piece_s = 0.0
+        self._longest_piece_s = self._target_lag_s = 0.0
         self._worst_delays_s: dict[int, float] = {}
         self._least_delay_s: float | None = None
         self._showing: Played | None = None
@@ -140,38 +142,20 @@ class Playout:
 
     def show(self, now_s: float, latency_s: float | None = None, decode_s: float | None = None) -> None:
         """Shows the upcoming frame. `decode_s` is None if it was not decoded, and `latency_s` if no stamp was read."""
-        piece, arrived_s = self._queue[0]
-        media_s = piece.start_s + self._frame * piece.frame_s
-        self._log_continuity(piece, media_s, now_s)
-        showing = self._showing_for(piece, now_s, arrived_s, decode_s, media_s)
-        showing.played_s += piece.frame_s
-        if showing.lost_s is not None and decode_s is None:
-            showing.lost_s += piece.frame_s
-        elif piece.frame_bytes:
-            self._shown_bytes += piece.frame_bytes(self._frame)
-            showing.bytes = round(self._shown_bytes)
+        showing, _ = self._pass_frames(now_s, -math.inf, decode_s)
         showing.frames_decoded += decode_s is not None
         if latency_s is not None:
             showing.latencies_ms.append(round(latency_s * 1000, 1))
             if showing.shown_ms is not None:
                 showing.shown_ms.append(round((now_s - showing.t) * 1000))
-        self._position_s = media_s + piece.frame_s
-        self._queued_s -= piece.frame_s
-        self._frame += 1
-        if self._frame == piece.frames:
-            self._queue.popleft()
-            self._frame = 0
-        self._steer(self._next_s - media_s - self._target_lag_s(), media_s, piece.number)
-        self._next_s += piece.frame_s / self._speed
-        if now_s >= self._sampled_s + _BUFFER_SAMPLE_S:
-            self._sampled_s = now_s
-            self.emit(BufferLevel(*self.who, round(self.buffered_s(now_s), 3), round(self._speed, 3), t=now_s))
 
     def play_until(self, now_s: float, *, modelled: bool = False) -> None:
         """Takes the frames that were due by now as shown on time, without pictures. Only a model gets latencies."""
         while self._queue and self._next_s < now_s:
-            piece, index = self.upcoming()
-            self.show(self._next_s, self._next_s - piece.start_s - index * piece.frame_s if modelled else None)
+            until_s = min(now_s, self._sampled_s + self.settings.sample_s)
+            showing, lags_ms = self._pass_frames(self._next_s, until_s, None)
+            if modelled:
+                showing.latencies_ms += lags_ms
         self.starve(now_s)
 
     def fetch_failed(
@@ -192,19 +176,57 @@ class Playout:
         self._worst_delays_s[piece.number] = max(delay_s, self._worst_delays_s.get(piece.number, delay_s))
         if len(self._worst_delays_s) > _TRANSIT_SEGMENTS:
             del self._worst_delays_s[next(iter(self._worst_delays_s))]
-
-    def _target_lag_s(self) -> float:
-        """A segment is as late as its worst chunk. The newest segment may have worse to come, so it is left out."""
+        # A segment is as late as its worst chunk. The newest segment may have worse to come, so it is left out.
         delays_s = list(self._worst_delays_s.values())
-        return self._longest_piece_s + min(delays_s[:-1] or delays_s) + self.settings.buffer_s
+        self._target_lag_s = self._longest_piece_s + min(delays_s[:-1] or delays_s) + self.settings.buffer_s
 
-    def _steer(self, excess_s: float, media_s: float, number: int) -> None:
-        if excess_s > self.settings.max_drift_s:
-            self._drop_segments(number, media_s + excess_s)
-        if abs(excess_s) < _CLOSE_ENOUGH_S or (excess_s > 0 and self._queued_s < self.settings.buffer_s):
-            self._speed = 1.0
-        else:
-            self._speed = max(SLOWEST_SPEED, 1 + min(self.settings.catch_up, excess_s / _CATCH_UP_WITHIN_S))
+    def _pass_frames(self, now_s: float, until_s: float, decode_s: float | None) -> tuple[Played, list[float]]:
+        """Shows the upcoming frame now, and those of its piece that are due before `until_s` on time."""
+        (piece, arrived_s), first = self._queue[0], self._frame
+        media_s = piece.start_s + first * piece.frame_s
+        self._log_continuity(piece, media_s, now_s)
+        showing = self._showing_for(piece, now_s, arrived_s, decode_s, media_s)
+        lags_ms = self._run_clock(piece, until_s)
+        shown_s = len(lags_ms) * piece.frame_s
+        showing.played_s += shown_s
+        if showing.lost_s is not None and decode_s is None:
+            showing.lost_s += shown_s
+        elif piece.frame_bytes:
+            self._shown_bytes += sum(map(piece.frame_bytes, range(first, first + len(lags_ms))))
+            showing.bytes = round(self._shown_bytes)
+        self._position_s = media_s + shown_s
+        if now_s >= self._sampled_s + self.settings.sample_s:
+            self._sampled_s = now_s
+            self.emit(BufferLevel(*self.who, round(self.buffered_s(now_s), 3), round(self._speed, 3), t=now_s))
+        return showing, lags_ms
+
+    def _run_clock(self, piece: Piece, until_s: float) -> list[float]:
+        """Steers the speed after each frame. Returns how far each was due behind its media time, in milliseconds."""
+        settings, frame_s, target_s = self.settings, piece.frame_s, self._target_lag_s
+        frame, next_s, queued_s = self._frame, self._next_s, self._queued_s
+        lags_ms: list[float] = []
+        while True:
+            lag_s = next_s - piece.start_s - frame * frame_s
+            excess_s, frames, speed = lag_s - target_s, 1, 1.0
+            if excess_s <= -_CLOSE_ENOUGH_S:
+                speed = max(SLOWEST_SPEED, 1 + excess_s / _CATCH_UP_WITHIN_S)
+            elif excess_s >= _CLOSE_ENOUGH_S and queued_s - frame_s >= settings.buffer_s:
+                speed = 1 + min(settings.catch_up, excess_s / _CATCH_UP_WITHIN_S)
+            elif excess_s <= settings.max_drift_s and until_s > next_s:  # nothing changes until more arrives
+                frames = min(piece.frames - frame, math.ceil((until_s - next_s) / frame_s))
+            lags_ms += [math.floor(lag_s * 10_000 + 0.5) / 10] * frames
+            frame += frames
+            queued_s -= frames * frame_s
+            next_s += frames * frame_s / speed
+            if frame == piece.frames or next_s >= until_s or excess_s > settings.max_drift_s:
+                break
+        self._frame, self._next_s, self._queued_s, self._speed = frame, next_s, queued_s, speed
+        if frame == piece.frames:
+            self._queue.popleft()
+            self._frame = 0
+        if excess_s > settings.max_drift_s:
+            self._drop_segments(piece.number, piece.start_s + (frame - 1) * frame_s + excess_s)
+        return lags_ms
 
     def _drop_segments(self, number: int, until_s: float) -> None:
         """Skips to the last segment that starts by `until_s`, since decoding can begin only at a key frame."""

@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from statistics import harmonic_mean
 from typing import Protocol
 
 _RECENT_DOWNLOADS = 3
@@ -48,7 +47,8 @@ def recent_throughput_bps(snapshot: Snapshot, now_s: float) -> float:
     """The harmonic mean of the last few downloads, which one lucky burst cannot lift. 0 before the first."""
     recent = snapshot.downloads[-_RECENT_DOWNLOADS:]
     fresh = [each for each in recent if now_s - each.end_s <= _STALE_AFTER_S] or recent[-1:]
-    return harmonic_mean([each.throughput_bps for each in fresh]) if fresh else 0.0
+    rates_bps = [each.throughput_bps for each in fresh]
+    return len(rates_bps) / sum([1 / rate_bps for rate_bps in rates_bps]) if rates_bps and all(rates_bps) else 0.0
 
 
 def highest_rung_within(snapshot: Snapshot, rate_bps: float) -> int:

@@ -1,4 +1,4 @@
-"""Events, and their log: one JSON Lines file for each writer, all on one clock.
+"""Events, and their log: one JSON Lines file for each writer, all on one clock. A model's writers share one file.
 
 Each kind of event is a dataclass. Its kind and its fields are part of the results' format, so add to them but never
 change one. Those of a single system are in its own `events` module.
@@ -63,6 +63,10 @@ class Record(NamedTuple):
     line: int
     content: JsonObject
 
+    @property
+    def source(self) -> str:
+        return str(self.content.get("source") or self.file.stem)
+
     def read(self, kind: type[AnyEvent]) -> AnyEvent:
         """A field that older releases did not write has a default, or may be None."""
         values = {}
@@ -72,7 +76,7 @@ class Record(NamedTuple):
             elif default is MISSING:
                 cause, fix = f"this `{self.kind}` event has no '{name}'", "Restore that file, or run it again."
                 raise InputError(cause, file=self.file, place=f"line {self.line}", fix=fix)
-        return kind(**values, t=self.t, source=self.file.stem)
+        return kind(**values, t=self.t, source=self.source)
 
 
 def typed(records: Iterable[Record]) -> Iterator[Event]:
@@ -131,6 +135,8 @@ def plain_value(value: Any) -> Any:
 class EventLog:
     """Appends events with one write each, so a killed writer loses nothing it has emitted."""
 
+    _encode = json.JSONEncoder(separators=(",", ":"), default=plain_value).encode
+
     def __init__(self, folder: Path, source: str, clock: Clock | None = None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / f"{source}.jsonl"
@@ -138,16 +144,21 @@ class EventLog:
         self._clock = clock
 
     def emit(self, event: Event) -> None:
+        self._write(self._encode(self._content(event)).encode() + b"\n")
+
+    def _content(self, event: Event) -> JsonObject:
         t = event.t
         if math.isnan(t):
             if self._clock is None:
-                raise TypeError("a log without a clock, as in the model, needs the time of each event")
+                raise TypeError("a log without a clock needs the time of each event")
             t = self._clock.now()
         content = {"t": round(t, 6), "event": event.event}
         for name, _, default in event.own_fields:
             if (value := getattr(event, name)) is not None or default is not None:
                 content[name] = value
-        pending = json.dumps(content, separators=(",", ":"), default=plain_value).encode() + b"\n"
+        return content
+
+    def _write(self, pending: bytes) -> None:
         try:
             while pending:
                 pending = pending[os.write(self._descriptor, pending) :]

@@ -9,6 +9,7 @@ from minicast.common.errors import InputError
 from minicast.common.linux.syscalls import Priority
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import load_stage
+from minicast.experiments.scenario.video import CROWD
 
 # More players with a share of their own would together outweigh the data plane.
 _MOST_APART = 8
@@ -59,6 +60,11 @@ class Audience:
         self.viewers += added
         self.groups |= {each.name: declared.group for each in added}
         return added
+
+    @property
+    def is_crowd(self) -> bool:
+        """Counting those who arrive later."""
+        return len(self.viewers) > CROWD
 
     def notes(self) -> Iterator[str]:
         hosts = {each.host: each.decodes for each in self.viewers}

@@ -93,4 +93,5 @@ class Grow:
     network: Network
 
 
-Change = StartAgent[Any] | StartCommand | Kill | SetLink | LimitLink | SetCarrier | SetMedium | SetHost | Grow
+LinkChange = SetLink | LimitLink | SetCarrier | SetMedium
+Change = StartAgent[Any] | StartCommand | Kill | LinkChange | SetHost | Grow

@@ -1,12 +1,13 @@
 """The plan: all that a run will build and start."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from minicast.experiments.plan.audience import Audience
-from minicast.experiments.plan.changes import Change
+from minicast.experiments.plan.changes import Change, Config, StartAgent
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.scenario.stage import Engine
 from minicast.media.track import Track
 from minicast.topologies.network import Network
 
@@ -23,13 +24,12 @@ class Feed:
     tracks: Sequence[Track]
     """Lowest rate first. A transcoder may not have them all at every moment."""
     endpoints: Mapping[str, str] = field(default_factory=dict)
-    """By protocol, the address that a player opens. A model needs none."""
-    ready_s: Callable[[int], float] | None = None
-    """In the model: when the chunk that ends with a frame is at the host. By default, once it is encoded."""
+    """By protocol, the address that a player opens."""
 
 
 class Plan:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, engine: Engine = "emulation") -> None:
+        self.engine = engine
         self.duration_s = scenario.duration
         self.network = Network()
         self.audience = Audience(scenario)
@@ -39,7 +39,15 @@ class Plan:
         self.feeds: list[Feed] = []
         self.notes: list[str] = []
         """What the user should know: each guess made about a file, each thing that a figure leaves out."""
+        self.brief_nodes: set[str] = set()
+        """The model logs only the totals of their links."""
 
     def at(self, time_s: float, change: Change) -> None:
         """Changes at one time happen in the order they were added. Those after the duration are skipped."""
         self.timeline.append((time_s, change))
+
+    def replace_configs(self, kind: type[Config], change: Callable[[Config], object]) -> None:
+        """Gives each agent so far that has a config of this kind what `change` makes of it."""
+        for index, (time_s, start) in enumerate(self.timeline):
+            if isinstance(start, StartAgent) and isinstance(start.config, kind):
+                self.timeline[index] = time_s, replace(start, config=change(start.config))

@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterable, Iterator
 import networkx as nx
 
 from minicast.common.errors import InputError, suggest
-from minicast.common.events import EventLog
 from minicast.experiments.plan.arrivals import admit_viewers
 from minicast.experiments.plan.changes import StartCommand
 from minicast.experiments.plan.mobility import add_mobiles
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.timed_events import changes_of
+from minicast.experiments.plan.unused import unused_by_model
 from minicast.experiments.scenario.build import build_network
 from minicast.experiments.scenario.fields import Unused
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.scenario.stage import Engine, Job, Part, Stage
+from minicast.experiments.scenario.stage import Engine, Job, Stage
 from minicast.experiments.scenario.unused import unused_notes
 from minicast.topologies.network import Network
 
@@ -23,59 +23,53 @@ EMULATE = Job[Callable[[Scenario, Plan], None]]("emulate", "emulate")
 """Adds hosts, links, agents and controller services. This is also the time to encode ahead and to refuse bad input."""
 STAND_IN = Job[Callable[[Scenario, Plan], None]]("emulate", "stand_in", optional=True)
 """For a stage that is switched off: adds what its users would have without it."""
-MODEL = Job[Callable[[Scenario, Plan, EventLog], None]]("model", "model")
-"""Drives the same policies from formulas and logs the same events. The plan takes notes and a network to draw."""
+MODEL = Job[Callable[[Scenario, Plan], None]]("model", "model")
+"""For the model, after either of those: replaces its agents' codecs, and whatever else needs a real machine."""
 UNUSED = Job[Callable[[Scenario, Plan, Engine], Iterable[Unused]]]("unused", "unused_keys")
 """The keys that it will leave out, its own and those of the shared sections. The plan is as it will find it."""
 
 
-def base_plan(scenario: Scenario) -> Plan:
+def base_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
     """The `network:` section alone."""
-    plan = Plan(scenario)
+    plan = Plan(scenario, engine)
     plan.network = build_network(scenario.network, plan.notes)
     add_mobiles(scenario.network, scenario.seed, plan)
     return plan
 
 
-def make_plan(scenario: Scenario) -> Plan:
-    plan = base_plan(scenario)
+def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
+    plan = base_plan(scenario, engine)
     unused: dict[str, list[Unused]] = {}
     for stage in scenario.written_stages():
-        rules, before = _unused_by(stage, scenario, plan, "emulation"), len(plan.timeline)
+        rules, before = _unused_by(stage, scenario, plan), len(plan.timeline)
         if stage in scenario.stages():
-            _required(EMULATE, stage, "model")(scenario, plan)
+            _emulate_job(stage)(scenario, plan)
         elif stand_in := STAND_IN.of(stage):
             stand_in(scenario, plan)
         if stage in scenario.stages() or len(plan.timeline) > before:  # a stand-in's agents may use the shared sections
             unused[stage.key] = rules
-    if (nodes := len(plan.network.hosts) + len(plan.network.switches)) > MAX_NODES:
-        fix = "Use `minicast model` for networks of this size."
-        raise InputError(f"{nodes} hosts and switches are more than the {MAX_NODES} that a run can hold", fix=fix)
-    plan.notes += plan.audience.notes()
+            if engine == "model" and (model := MODEL.of(stage)):
+                model(scenario, plan)
+    if engine == "emulation":
+        if (nodes := len(plan.network.hosts) + len(plan.network.switches)) > MAX_NODES:
+            fix = "Use `minicast model` for networks of this size."
+            raise InputError(f"{nodes} hosts and switches are more than the {MAX_NODES} that a run can hold", fix=fix)
+        plan.notes += plan.audience.notes()
     _add_events(scenario, plan)
     _add_commands(scenario, plan)
     plan.notes.extend(_islands(plan.network))
-    plan.notes += unused_notes(scenario, "emulation", unused)
+    plan.notes += unused_notes(scenario, unused, unused_by_model(scenario) if engine == "model" else ())
     return plan
 
 
-def model_stages(scenario: Scenario, plan: Plan, log: EventLog) -> None:
-    """Runs the model of each stage on a base plan."""
-    unused: dict[str, list[Unused]] = {}
-    for stage in scenario.stages():
-        unused[stage.key] = _unused_by(stage, scenario, plan, "model")
-        _required(MODEL, stage, "run")(scenario, plan, log)
-    plan.notes += unused_notes(scenario, "model", unused)
+def _unused_by(stage: Stage, scenario: Scenario, plan: Plan) -> list[Unused]:
+    return list(unused_keys(scenario, plan, plan.engine)) if (unused_keys := UNUSED.of(stage)) else []
 
 
-def _unused_by(stage: Stage, scenario: Scenario, plan: Plan, engine: Engine) -> list[Unused]:
-    return list(unused_keys(scenario, plan, engine)) if (unused_keys := UNUSED.of(stage)) else []
-
-
-def _required(job: Job[Part], stage: Stage, other_command: str) -> Part:
-    if (part := job.of(stage)) is None:
-        raise InputError(f"`{stage.key}` has no {job.file}.py", fix=f"Use `minicast {other_command}`.")
-    return part
+def _emulate_job(stage: Stage) -> Callable[[Scenario, Plan], None]:
+    if (emulate := EMULATE.of(stage)) is None:
+        raise InputError(f"`{stage.key}` has no {EMULATE.file}.py", fix="Add one, or switch the stage off.")
+    return emulate
 
 
 def _add_events(scenario: Scenario, plan: Plan) -> None:

@@ -5,34 +5,34 @@ from collections.abc import Iterator
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.fields import Unused
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.scenario.video import CROWD
+from minicast.topologies.simulated.congestion import CONTROLS
 
 VIEWER_LINK_KEYS = " ".join(
     f"viewers.{key}" for key in ("rate", "trace", "stagger", "uplink", "delay", "jitter", "loss", "queue")
 )
-NO_PICTURES = "the model has no pictures"
-NO_PACKETS = "the model has no packets or queues"
-PICTURES = Unused("video.source video.preset video.ladder.*.height", NO_PICTURES)
-_PACKET_KEYS = ("jitter", "burst", "queue", "trace.exact")
+NO_PICTURES = "a steady state has no pictures"
+_LINKS = ("network.links.*", "network.links.*.down", "network.links.*.up", "viewers", "live.broadcaster")
 
 
-def packet_keys(*directions: str) -> str:
-    return " ".join(f"{direction}.{key}" for direction in directions for key in _PACKET_KEYS)
-
-
-def unused_by_every_model() -> Iterator[Unused]:
-    yield Unused("viewers.decode", NO_PICTURES)
-    yield Unused("viewers.jitter viewers.queue viewers.trace.exact network.flows", NO_PACKETS)
-    yield Unused(packet_keys("network.links.*", "network.links.*.down", "network.links.*.up"), NO_PACKETS)
-    yield Unused("viewers.uplink", "the model's requests take no capacity")
-    yield Unused(
-        "network.backend network.congestion_control network.hosts.*.congestion_control network.hosts.*.cpu",
-        "the model has no real hosts or switches",
-    )
+def unused_by_model(scenario: Scenario) -> Iterator[Unused]:
+    """Whatever the stages."""
+    yield Unused("commands", "the model runs no commands")
+    yield Unused("network.backend network.flows", "the model has no real switches or packets")
+    exact = (f"{each}.trace.exact" for each in (*_LINKS, "brokerage.regions.*.lenders.*"))
+    yield Unused(" ".join(exact), "the model follows a trace's rate in each 100 ms")
+    if scenario.viewers.count + sum(event.viewers or 0 for event in scenario.events) <= CROWD:
+        yield Unused("viewers.decode", "the model measures every viewer's latency")
+    controls = {"network.congestion_control": scenario.network.congestion_control}
+    for index, host in enumerate(scenario.network.hosts):
+        controls[f"network.hosts.{index}.congestion_control"] = host.congestion_control or "cubic"
+    if unknown := [key for key, name in controls.items() if name not in CONTROLS]:
+        yield Unused(" ".join(unknown), "the model's TCP is CUBIC, unless it is Reno")
 
 
 def network_off_the_path() -> Unused:
-    parts = ("topology", "hosts", "switches", "cells", "links", "mobiles")
-    reason = "the model follows the network only where video passes, and in its direction"
+    parts = ("topology", "hosts", "switches", "cells", "links", "mobiles", "congestion_control")
+    reason = "the model runs no commands, so only the stages' own hosts and traffic use the network"
     return Unused(" ".join(f"network.{part}" for part in parts), reason, partly=True)
 
 

@@ -29,8 +29,8 @@ def evaluate(run: Run) -> None:
     if run.engine == "emulation":
         last = run.events(RunEnded) or run.events(Traffic)[-1:]
         run.elapsed_s = min(last[0].t, run.scenario.duration) if last else 0.0
-        for grown in run.events(Grown):
-            run.network = grown.network
+    for grown in run.events(Grown):
+        run.network = grown.network
     stages = run.scenario.stages() if run.engine == "emulation" else []
     findings = [Finding("degraded", doubt) for doubts in DOUBTS.of_each(stages).values() for doubt in doubts(run)]
     if damage := find_damage(run):

@@ -52,11 +52,11 @@ class Stay:
 
     @property
     def played_bits(self) -> float | None:
-        """Nominal in the model. None in a run of format 1, which did not count them."""
-        if self.modelled:
-            return float(sum(each.bitrate_bps * each.played_s for each in self.played))
+        """Where they were not counted, a model's are nominal, and an emulation of format 1 has None."""
         sizes = [each.bytes for each in self.played if each.bytes is not None]
-        return 8.0 * sum(sizes) if len(sizes) == len(self.played) else None
+        if len(sizes) == len(self.played):
+            return 8.0 * sum(sizes)
+        return float(sum(each.bitrate_bps * each.played_s for each in self.played)) if self.modelled else None
 
     def ages_s(self, step_s: float) -> Floats | None:
         """The picture's age at even steps. None in format 1 for a viewer who played without decoding.

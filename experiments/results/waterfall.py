@@ -64,7 +64,7 @@ def sampled_frames(run: Run) -> list[Played]:
 
 def journeys(run: Run) -> list[Journey]:
     """Of the sampled frames that can be followed all the way. A model decodes nothing, and so has none."""
-    if not (frames := sampled_frames(run)):
+    if run.engine == "model" or not (frames := sampled_frames(run)):
         return []
     legs = shared_legs(run)
     for stage_legs in LEGS.of_each(run.scenario.written_stages()).values():

@@ -7,11 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from minicast.common.errors import InputError, RunError, explain, root_cause, writing
-from minicast.common.events import EventLog
 from minicast.experiments.engines.emulation.emulation import emulate
 from minicast.experiments.plan.arrivals import last_network
 from minicast.experiments.plan.plan import Plan
-from minicast.experiments.plan.planning import base_plan, make_plan, model_stages
+from minicast.experiments.plan.planning import make_plan
 from minicast.experiments.results.environment import describe_environment
 from minicast.experiments.results.evaluation import evaluate
 from minicast.experiments.results.folder import ResultsFolder
@@ -65,18 +64,14 @@ def run_emulations(
 def run_models(variants: list[Variant], out: Path | None, observer: Observer, report: bool = True) -> ResultsFolder:
     ResultsFolder.check_free(out)
     if not variants[0].scenario.stages():
-        cause = "the model has no commands or packets, and this scenario nothing else"
+        cause = "the model runs no commands, and this scenario has nothing else"
         raise InputError(cause, fix="Use `minicast run`.")
-    if len(systems := variants[0].scenario.systems()) > 1:
-        cause = f"the model runs one system at a time, and this scenario chains {', '.join(systems)}"
-        raise InputError(cause, fix=f"Use `minicast run`, or model each alone, as in `minicast model {systems[0]}`.")
     with _results(variants, out, observer, report) as results:
         for variant in variants:
             run = results.add_run(variant.scenario, variant.policy, "model", describe_environment(None))
             results.save()
-            _step(observer, run, variants, "Modelling")
             with _failing_alone(run, results):
-                _model(run)
+                _model(run, partial(_step, observer, run, variants))
         for note in dict.fromkeys(note for run in results.runs for note in run.notes):
             observer.note(note)
     return results
@@ -127,10 +122,13 @@ def _step(observer: Observer, run: Run, variants: list[Variant], doing: str, *ti
     observer.step(doing + which, *times_s)
 
 
-def _model(run: Run) -> None:
-    plan, started = base_plan(run.scenario), time.monotonic()
-    with contextlib.closing(EventLog(run.folder / "events", "model")) as log:
-        model_stages(run.scenario, plan, log)
+def _model(run: Run, step: Callable[..., None]) -> None:
+    # This loads the agents, which `minicast report` does not need.
+    from minicast.experiments.engines.model.simulation import simulate
+
+    step("Preparing")
+    plan, started = make_plan(run.scenario, "model"), time.monotonic()
+    simulate(plan, run.scenario.seed, run.folder, lambda done_s: step("Modelling", done_s, plan.duration_s))
     run.adopt(plan)
     run.status, run.elapsed_s = "complete", plan.duration_s
     run.environment["computing_s"] = round(time.monotonic() - started, 3)

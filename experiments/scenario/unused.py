@@ -13,18 +13,18 @@ from pydantic import ValidationError
 from minicast.experiments.scenario.document import Place
 from minicast.experiments.scenario.fields import Section, Unused
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.scenario.stage import Engine
 
 NO_EFFECT = "These keys have no effect on this run"
 PARTIAL_EFFECT = "These keys count only in part"
 _MOST_NAMED = 3
 
 
-def unused_notes(scenario: Scenario, engine: Engine, by_stage: Mapping[str, Sequence[Unused]]) -> list[str]:
+def unused_notes(
+    scenario: Scenario, by_stage: Mapping[str, Sequence[Unused]], by_engine: Iterable[Unused] = ()
+) -> list[str]:
     """A key of a shared section is unused only if no stage uses it."""
-    general = [Unused("commands events", "the model runs no commands or events")] if engine == "model" else []
-    users = list(by_stage.values())
-    if engine == "emulation" and any(event.viewers and event.at < scenario.duration for event in scenario.events):
+    general, users = list(by_engine), list(by_stage.values())
+    if any(event.viewers and event.at < scenario.duration for event in scenario.events):
         users.append([Unused("video viewers.count", "")])  # arriving viewers take the rest of `viewers`
 
     @cache

@@ -3,6 +3,7 @@
 import io
 import re
 import struct
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -36,22 +37,23 @@ class EncodedChunk:
     """Whether it completes its segment."""
 
 
-class TrackEncoder:
-    """Scales and encodes frames for one rung, and packs them as CMAF chunks."""
+class ChunkPacker(ABC):
+    """Packs one rung's coded frames as CMAF chunks."""
 
-    def __init__(self, rung: Rung, cadence: Cadence, preset: str = "superfast") -> None:
+    def __init__(self, rung: Rung, cadence: Cadence, configuration: bytes) -> None:
         self.rung = rung
         self._cadence = cadence
-        self._scaler = VideoReformatter()
-        self._codec = _open_x264(rung, cadence, preset)
-        configuration = _avc_configuration(self._codec.extradata or b"")
         self.header = TrackHeader(rung.width, rung.height, cadence.fps * _TICKS_PER_FRAME, configuration)
         self.init = write_init(self.header)
         self._samples: list[bytes] = []
         self._number: int | None = None
         self._starts_segment = False
 
-    def encode(self, frame: av.VideoFrame, index: int) -> EncodedChunk | None:
+    @abstractmethod
+    def code(self, frame: av.VideoFrame | None, index: int, key: bool) -> list[bytes]:
+        """The samples that this frame gives."""
+
+    def encode(self, frame: av.VideoFrame | None, index: int) -> EncodedChunk | None:
         """Takes frame `index` of the cadence, and returns the chunk it completes.
 
         It may start at any frame, which makes the first segment short. After that, skip only whole segments.
@@ -60,10 +62,7 @@ class TrackEncoder:
         key = number != self._number
         self._number = number
         self._starts_segment |= key
-        scaled = self._scaler.reformat(frame, self.rung.width, self.rung.height, "yuv420p", threads=1)
-        scaled.pts, scaled.time_base = index, self._codec.time_base
-        scaled.pict_type = PictureType.I if key else PictureType.NONE
-        self._samples += [_length_prefixed(bytes(packet)) for packet in self._codec.encode(scaled)]
+        self._samples += self.code(frame, index, key)
         last = position + 1 == self._cadence.segment_frames
         if not last and (position + 1) % self._cadence.chunk_frames:
             return None
@@ -74,6 +73,22 @@ class TrackEncoder:
             data = SEGMENT_START + data
         self._samples, self._starts_segment = [], False
         return EncodedChunk(self.rung.name, number, data, last)
+
+
+class TrackEncoder(ChunkPacker):
+    """Scales and encodes frames with x264."""
+
+    def __init__(self, rung: Rung, cadence: Cadence, preset: str = "superfast") -> None:
+        self._scaler = VideoReformatter()
+        self._codec = _open_x264(rung, cadence, preset)
+        super().__init__(rung, cadence, _avc_configuration(self._codec.extradata or b""))
+
+    def code(self, frame: av.VideoFrame | None, index: int, key: bool) -> list[bytes]:
+        assert frame
+        scaled = self._scaler.reformat(frame, self.rung.width, self.rung.height, "yuv420p", threads=1)
+        scaled.pts, scaled.time_base = index, self._codec.time_base
+        scaled.pict_type = PictureType.I if key else PictureType.NONE
+        return [_length_prefixed(bytes(packet)) for packet in self._codec.encode(scaled)]
 
 
 class TrackDecoder:

@@ -8,6 +8,7 @@ from itertools import islice, pairwise
 from pathlib import Path
 from statistics import fmean, median
 
+from minicast.media.codecs.cost import decoding_cores, encoding_cores
 from minicast.media.codecs.h264 import EncodedChunk, TrackDecoder, TrackEncoder
 from minicast.media.measure.quality import vmaf_scores
 from minicast.media.measure.stamp import stamp_frame
@@ -20,19 +21,6 @@ _PROFILED_S = 6.0
 _SCORE_EVERY = 3
 # A live task waits for its source and its quota, and then finds the processor's caches cold.
 _PAUSE_S = 0.015
-# CPU time on the reference core, fitted to eleven transcodes between 72 and 540 lines, each to within 5%.
-_FRAME_S = 8.7e-5
-_DECODED_PIXEL_S, _DECODED_BIT_S = 2.1e-9, 7.5e-9
-_ENCODED_PIXEL_S, _ENCODED_BIT_S = 4.6e-9, 1.5e-8
-_EFFORT = {
-    "ultrafast": (0.5, 0.5),
-    "superfast": (1.0, 1.0),
-    "veryfast": (1.0, 1.4),
-    "faster": (1.0, 2.4),
-    "fast": (1.0, 4.0),
-    "medium": (1.0, 5.0),
-}
-"""Factors on the cost of decoding and of encoding, by x264's preset."""
 
 
 class Transcoder:
@@ -86,13 +74,6 @@ def profile_ladder(source: Source, rungs: Sequence[Rung], cadence: Cadence, pres
     return Profile(**json.loads(cached("profiles", key, measure, ".json").read_text()))
 
 
-def _reference_cores(source: Rung, rung: Rung, fps: int, preset: str) -> float:
-    decoding = fps * (_FRAME_S + source.width * source.height * _DECODED_PIXEL_S) + source.bitrate_bps * _DECODED_BIT_S
-    encoding = fps * rung.width * rung.height * _ENCODED_PIXEL_S + rung.bitrate_bps * _ENCODED_BIT_S
-    decoding_effort, encoding_effort = _EFFORT[preset]
-    return decoding * decoding_effort + encoding * encoding_effort
-
-
 def _processor() -> str:
     """A home folder may be shared by machines of different speeds."""
     details = Path("/proc/cpuinfo")
@@ -130,7 +111,8 @@ def _measure(source: Source, rungs: Sequence[Rung], cadence: Cadence, preset: st
 
     versions = [(transcoder.header, output) for transcoder, output in zip(transcoders, outputs, strict=True)]
     versions.append((encoder.header, [chunk for segment in segments for chunk in segment]))
-    cpu_cores = [_reference_cores(rungs[-1], rung, cadence.fps, preset) for rung in rungs[:-1]]
+    decoding = decoding_cores(rungs[-1], cadence.fps, preset)
+    cpu_cores = [decoding + encoding_cores(rung, cadence.fps, preset) for rung in rungs[:-1]]
     return Profile([score(*version) for version in versions], cpu_cores, used_cores / sum(cpu_cores))
 
 

@@ -53,6 +53,10 @@ class Source:
     height: int
     fps: int
 
+    def duration_s(self) -> float:
+        with open_input(f"file:{self.path}") as container:
+            return (container.duration or 0) / av.time_base
+
     def frames(self) -> Iterator[av.VideoFrame]:
         """Endless yuv420p frames."""
         while True:

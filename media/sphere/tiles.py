@@ -1,13 +1,15 @@
 """Cuts an equirectangular video into tiles that can be decoded alone, and transcodes them."""
 
+import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import av
 
 from minicast.media.codecs.h264 import TrackDecoder, TrackEncoder
+from minicast.media.codecs.recorded import Recording
 from minicast.media.measure.stamp import plane_of, read_stamp, stamp_frame
 from minicast.media.packaging.cmaf import SEGMENT_START, ChunkReader, MalformedMediaError, TrackHeader, write_chunk
 from minicast.media.packaging.mpd import Representation
@@ -50,6 +52,22 @@ class Tiling:
 
     def encoder(self, rung: Rung) -> TrackEncoder:
         return TrackEncoder(rung, self.cadence, self.preset)
+
+    def source_headers(self) -> dict[str, TrackHeader]:
+        """Of the tracks that are cut, and not transcoded."""
+        source, backdrop = self.encoder(self.source).header, self.encoder(self.backdrop).header
+        return {BACKDROP: backdrop} | {self.rung(tile, self.source).name: source for tile in range(self.grid.tiles)}
+
+    def cutter(self) -> Callable[[TrackHeader, bytes, int], dict[str, bytes]]:
+        """As `TileCutter.cut_segment`, for one stream."""
+        return TileCutter(self).cut_segment
+
+    def transcode(self, header: TrackHeader, source: bytes, target: Rung, number: int) -> Iterator[bytes]:
+        """Yields once for each frame, so that the caller can pause or give up. Joined, the pieces are the segment."""
+        encoder = self.encoder(target)
+        for index, frame in enumerate(decode_segment(header, source), number * self.cadence.segment_frames):
+            chunk = encoder.encode(frame, index)
+            yield chunk.data if chunk else b""
 
     def region(self, tile: int) -> tuple[int, int, int, int]:
         """The tile's x, y, width and height in the panorama."""
@@ -139,20 +157,30 @@ def cut_ahead(clip: Clip, tiling: Tiling, duration_s: float) -> CutClip:
     return CutClip(cached("tiles", (1, file_identity(clip.path), tiling, segments), cut), segments, cadence)
 
 
+def record_targets(clip: CutClip, tiling: Tiling) -> dict[str, Recording]:
+    """By track, what transcoding the clip's tiles gives. The sizes are cached."""
+    headers, targets = tiling.source_headers(), tiling.targets()
+
+    def sizes(source: Rung, target: Rung, number: int) -> list[int]:
+        header = headers[source.name]
+        made = b"".join(tiling.transcode(header, clip.segment(source.name, header, number), target, number))
+        return [*map(len, _samples(header, made))]
+
+    def transcode_all(file: Path) -> None:
+        numbers = range(clip.segments + 1)
+        made = {track: [size for each in numbers for size in sizes(*rungs, each)] for track, rungs in targets.items()}
+        file.write_text(json.dumps(made))
+
+    found = json.loads(cached("sizes", (1, clip, tiling), transcode_all, ".json").read_text())
+    return {track: Recording(target, tiling.cadence, tuple(found[track])) for track, (_, target) in targets.items()}
+
+
 def decode_segment(header: TrackHeader, data: bytes) -> Iterator[av.VideoFrame]:
     decoder = TrackDecoder(header)
     for sample in _samples(header, data):
         if (frame := decoder.decode(sample)) is None:
             raise MalformedMediaError("a frame cannot be decoded")
         yield frame
-
-
-def transcode(tiling: Tiling, header: TrackHeader, source: bytes, target: Rung, number: int) -> Iterator[bytes]:
-    """Yields once for each frame, so that the caller can pause or give up. Joined, the pieces are the new segment."""
-    encoder = tiling.encoder(target)
-    for index, frame in enumerate(decode_segment(header, source), number * tiling.cadence.segment_frames):
-        chunk = encoder.encode(frame, index)
-        yield chunk.data if chunk else b""
 
 
 def _samples(header: TrackHeader, data: bytes) -> list[bytes]:

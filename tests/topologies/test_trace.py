@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from minicast.experiments.engines.emulation.links import enforceable_steps
+from minicast.experiments.engines.links import enforceable_steps
 from minicast.topologies.trace import Trace
 
 traces = st.lists(st.tuples(st.floats(0.01, 10), st.floats(0, 1e6)), min_size=1, max_size=8).map(Trace.from_steps)

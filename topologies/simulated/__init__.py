@@ -1,1 +1,1 @@
-"""The network as the model computes it, without packets."""
+"""The network of the model: links, routes and TCP in simulated time."""

@@ -10,7 +10,7 @@ import struct
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from minicast.topologies.network import FULL_FRAME_BYTES
+from minicast.topologies.network import BURST_S, FULL_FRAME_BYTES
 
 ROOT = 0xFFFFFFFF
 MAX_RATE_BPS = 32e9
@@ -26,7 +26,6 @@ _HEADER = struct.Struct("IHHII")
 _TC_MESSAGE = struct.Struct("BxxxiIII")
 _TICKS_PER_S = 1e9 / 64
 # Long enough to make up for a timer that fires late, short enough not to show in the delay.
-_BURST_S = 0.004
 _SHUT_GATE_COST_BYTES = 65535
 _SHUT_GATE_POLL_S = 0.005
 
@@ -100,7 +99,7 @@ class TrafficControl:
 
     def set_class(self, device: int, class_id: int, parent: int, rate_bps: float, ceiling_bps: float) -> None:
         """Changing an HTB class leaves its queue alone."""
-        burst = round(_BURST_S * _TICKS_PER_S)
+        burst = round(BURST_S * _TICKS_PER_S)
         options = _rate(rate_bps) + _rate(ceiling_bps) + struct.pack("5I", burst, burst, FULL_FRAME_BYTES, 0, 0)
         self._set(_NEW_CLASS, device, class_id, parent, "htb", _attribute(1, options))
 

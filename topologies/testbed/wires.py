@@ -8,15 +8,14 @@ starve its other ports, and a host's TCP would feel the queue directly in place 
 
 import os
 import socket
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from minicast.common.errors import RunError
 from minicast.common.linux.syscalls import inside_network
-from minicast.topologies.network import Link, Medium
+from minicast.topologies.network import Counters, Link, Medium
 from minicast.topologies.testbed.counters import sent_by_device
 from minicast.topologies.testbed.link_backends import (
     EVERY_FRAME,
@@ -32,16 +31,10 @@ from minicast.topologies.testbed.messages import Timetable
 from minicast.topologies.testbed.netlink import TrafficControl, handle
 from minicast.topologies.testbed.programs import batch, silence_ipv6
 from minicast.topologies.testbed.shaper import GATE, Shaper
+from minicast.topologies.trace import Trace
 
 # Should the two ends of a veth pair have the same index, the kernel takes up to a second to report a lost carrier.
 _FIRST_INDEX = 100_000
-
-
-class Counters(NamedTuple):
-    bytes: int
-    packets: int
-    dropped: int
-    queued_bytes: int
 
 
 def inner_ends(link: Link) -> tuple[str, str]:
@@ -110,11 +103,15 @@ class Wires:
             direction.shaper.add_queue(direction.shaping, direction.shaping.mean_bps or rate_bps)
         direction.shaper.set_rate(rate_bps)
 
-    def follow_packet_times(self, direction: Direction, times_ms: Sequence[float], origin: float) -> None:
-        shaping = direction.shaping
+    def follow(self, direction: Direction, trace: Trace, zero_monotonic: float) -> bool:
+        """Only an exact trace, which the delay line follows packet by packet."""
+        if trace.packet_times_ms is None:
+            return False
+        shaping, origin = direction.shaping, zero_monotonic - trace.packet_start_s
         limit = shaping.queue_limit(shaping.mean_bps)
-        direction.timetable = Timetable(times_ms, origin, limit, bool(shaping.queue_packets))
+        direction.timetable = Timetable(trace.packet_times_ms, origin, limit, bool(shaping.queue_packets))
         self._configure([direction])
+        return True
 
     def set_medium_rate(self, medium: str, rate_bps: float | None) -> None:
         self._media[medium][0].set_rate(rate_bps)

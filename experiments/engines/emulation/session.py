@@ -13,16 +13,16 @@ from typing import Any
 from minicast.agents.runtime.launch import StartSealedAgent
 from minicast.common.errors import RunError
 from minicast.common.events import Clock, EventLog
-from minicast.common.events.evidence import CaptureOverflow
+from minicast.common.events.evidence import CaptureOverflow, Lateness
 from minicast.common.events.testbed import Grown, HostState, RunEnded
 from minicast.common.linux.daemon import Daemon
 from minicast.common.linux.syscalls import Priority, run_at_once
+from minicast.common.scheduler import Scheduler
 from minicast.experiments.engines.emulation.evidence import Evidence
-from minicast.experiments.engines.emulation.links import LinkControl
 from minicast.experiments.engines.emulation.messages import Ended, Order, SealedChange
-from minicast.experiments.engines.emulation.operator import Operator
+from minicast.experiments.engines.emulation.operator import TestbedOperator
 from minicast.experiments.engines.emulation.processes import Processes
-from minicast.experiments.engines.emulation.timers import Timers
+from minicast.experiments.engines.links import LinkControl
 from minicast.experiments.plan.changes import (
     Grow,
     Kill,
@@ -38,6 +38,7 @@ from minicast.topologies.testbed.programs import batch, execute, silence_ipv6
 from minicast.topologies.testbed.testbed import Testbed
 
 _SAMPLE_INTERVAL_S = 0.5
+_TRACE_ALLOWED_LATE_S = 0.25
 # Long enough for a few probes, without which there could be no verdict.
 _SHORTEST_RUN_S = 0.2
 
@@ -46,7 +47,7 @@ class RunSession:
     def __init__(self, order: Order, parent: Connection) -> None:
         self._order = order
         self._parent = parent
-        self._timers = Timers()
+        self._timers = Scheduler()
         self._prompt_left = False
         self._build()
         self._begin()
@@ -60,7 +61,7 @@ class RunSession:
         self._requests = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._requests.bind(str(SCRATCH / "control"))
         # These two import their libraries while we build the network.
-        self._operator = Operator(order.pickled_services, logs)
+        self._operator = TestbedOperator(order.pickled_services, logs)
         self._processes = Processes(order, logs, SCRATCH / "control")
         pcap_folder = order.folder / "pcap" if order.pcap else None
         # Viewers who arrive later may need a daemon that the first links do not.
@@ -88,13 +89,13 @@ class RunSession:
         order, testbed = self._order, self._testbed
         self._clock = clock = Clock.starting_now()
         self._log = EventLog(order.folder / "events", "testbed", clock)
-        self._links = LinkControl(testbed, self._operator, self._timers, clock, self._log)
+        self._links = LinkControl(testbed.wires, self._operator, self._timers, clock, self._log)
         self._links.open(list(order.network.links.values()), list(order.network.media.values()), 0.0)
         self._operator.start(clock, order.folder / "events", SCRATCH / "pulse-controller")
         self._processes.begin(testbed, clock, self._log)
         self._evidence.begin(self._log)
         for time_s, change in order.timeline:
-            self._timers.at(time_s, partial(self._apply, change))
+            self._timers.at(time_s, self._apply, change)
         self._timers.every(_SAMPLE_INTERVAL_S, self._sample, clock.now)
         self._record_counters()
         self._parent.send(clock)
@@ -168,14 +169,8 @@ class RunSession:
                 self._processes.start(change)
             case Kill(name):
                 self._processes.kill(name)
-            case SetLink():
-                self._links.set_link(change)
-            case LimitLink(link, rate_bps):
-                self._links.limit_link(link, rate_bps)
-            case SetCarrier(link, up):
-                self._links.set_carrier(link, up)
-            case SetMedium(medium, rate_bps):
-                self._links.set_medium(medium, rate_bps)
+            case SetLink() | LimitLink() | SetCarrier() | SetMedium():
+                self._links.apply(change)
             case SetHost(host, online):
                 # The links go first, or the dying processes' connections would say goodbye.
                 self._links.set_host(host, online)
@@ -204,7 +199,9 @@ class RunSession:
         self._evidence.sample(names | self._processes.names_without_quota())
 
     def _record_counters(self) -> None:
-        self._links.record()
+        self._links.record(self._testbed.wires.counters())
+        if (late_s := self._links.take_lateness_s()) is not None:
+            self._log.emit(Lateness("following traces", late_s, _TRACE_ALLOWED_LATE_S))
         self._processes.record()
 
     def _close_measurements(self) -> None:

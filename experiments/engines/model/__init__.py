@@ -1,1 +1,1 @@
-"""Formulas in place of packets."""
+"""The model: the agents and controller services of a real run, in simulated time on a simulated network."""

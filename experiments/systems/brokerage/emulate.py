@@ -72,8 +72,12 @@ def stand_in(scenario: Scenario, plan: Plan) -> None:
 
 def _choose_transport(scenario: Scenario, plan: Plan) -> bool:
     wanted = scenario.settings(BrokerageSettings).transport
-    obstacle = "the scenario asks for them" if wanted == "ranges" else mptcp.why_unavailable()
-    if obstacle and wanted == "mptcp":
+    obstacle: str | None
+    if wanted == "ranges":
+        obstacle = "the scenario asks for them"
+    elif plan.engine == "model":
+        obstacle = "the model has no MPTCP"
+    elif (obstacle := mptcp.why_unavailable()) and wanted == "mptcp":
         raise InputError(obstacle, place="brokerage.transport", fix="Set it to `auto` or `ranges`.")
     how = f"parallel range requests, not MPTCP, because {obstacle}" if obstacle else "the kernel's MPTCP"
     plan.notes.append(f"Paths are aggregated by {how}.")

@@ -25,11 +25,8 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
     elif (settings.buyers or scenario.viewers.count) == 1:
         yield Unused("brokerage.stagger", "there is only one buyer")
     if engine == "model":
-        yield shared.PICTURES
-        yield Unused("brokerage.transport", "modelled paths add up perfectly")
-        yield Unused("viewers.loss brokerage.regions.*.lenders.*.trace.exact", shared.NO_PACKETS)
-        yield Unused("network.* brokerage.switch", "the brokerage model has only its own links")
-        yield from shared.unused_by_every_model()
+        yield Unused("brokerage.transport", "the model has no MPTCP")
+        yield shared.network_off_the_path()
 
 
 def _unused_by_policy(settings: BrokerageSettings) -> Iterator[Unused]:

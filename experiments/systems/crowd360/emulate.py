@@ -19,24 +19,27 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.crowd360 import setup
 from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings
+from minicast.experiments.systems.crowd360.steady import plan_steady_state
 from minicast.media.sphere.geometry import FieldOfView
 from minicast.media.sphere.panorama import open_panorama
 from minicast.media.sphere.tiles import Tiling, cut_ahead
 from minicast.topologies.radio import Floats
 
-_MOST_DIRECT_LINKS = 600
 _REPORT_LEAD_SHARE = 0.2
 """Of a round: how long before it begins viewers report."""
 
 
 def emulate(scenario: Scenario, plan: Plan) -> None:
     cell = setup.cell_of(scenario, plan)
+    if plan.engine == "model" and setup.needs_steady_state(scenario):
+        plan_steady_state(scenario, plan, cell)
+        return
     _check_size(cell)
     selector, heads = setup.selector_of(scenario, cell), setup.heads_of(scenario, plan.notes)
     requesters = setup.add_cell(scenario, cell, plan)
     neighbours = _add_direct_links(cell, plan)
     settings, tiling = cell.settings, setup.tiling_of(scenario)
-    if settings.requesters.transcode:
+    if settings.requesters.transcode and plan.engine == "emulation":
         plan.notes.append("Requesters that transcode decode under the same CPU quota, so it must cover both.")
     source = _source(scenario, plan, tiling)
     header, station = tiling.encoder(tiling.source).header, Address(plan.network.address(BASE_STATION))
@@ -77,7 +80,8 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
         )
         player = PlayerConfig(setup.CHANNEL, fetcher, screen, setup.playout_of(scenario), stamp_offset_s=stamp_offset_s)
         plan.at(0, start_player(requester, player))
-    plan.notes.append("Devices' quotas are in cores, so task delays follow this machine's speed, whatever the seed.")
+    if plan.engine == "emulation":
+        plan.notes.append("Quotas are in cores, so task delays follow this machine's speed, whatever the seed.")
     setup.note_tuning(cell, plan.notes)
 
 
@@ -131,8 +135,8 @@ def _start_devices(scenario: Scenario, cell: RadioCell, plan: Plan, server: devi
 
 
 def _check_size(cell: RadioCell) -> None:
-    if (pairs := len(cell.devices) * len(cell.requesters)) > _MOST_DIRECT_LINKS:
-        cause = f"devices and requesters make {pairs} direct links, and `run` builds at most {_MOST_DIRECT_LINKS}"
+    if (pairs := len(cell.devices) * len(cell.requesters)) > setup.MOST_DIRECT_LINKS:
+        cause = f"devices and requesters make {pairs} direct links, and `run` builds at most {setup.MOST_DIRECT_LINKS}"
         raise InputError(cause, place="crowd360", fix="Use `minicast model` at this size.")
     if cell.settings.task_deadline >= cell.round_s:
         fix = "Make it shorter than video.segment."

@@ -1,186 +1,112 @@
-"""The cell from formulas, driving the same selector and router as the base station agent."""
+"""What the model has in place of cutting, transcoding and showing tiles."""
 
-from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-import numpy as np
-
+from minicast.agents.crowd360.base_station import BaseStationConfig
+from minicast.agents.crowd360.device import DeviceConfig
+from minicast.agents.crowd360.screen import Screen
+from minicast.agents.crowd360.sources import ClipSource
+from minicast.agents.player.player import Picture, PlayerConfig
+from minicast.agents.runtime.context import Context
 from minicast.algorithms.adaptation.playout import Piece
-from minicast.algorithms.crowd360 import events
-from minicast.algorithms.crowd360.delivery import Requester, Route
-from minicast.algorithms.crowd360.events import BASE_STATION, CLOUD
-from minicast.algorithms.crowd360.policy import Selector, TaskOutcome
-from minicast.algorithms.crowd360.selection import assign_tasks
-from minicast.algorithms.crowd360.tuning import task_cost_s
-from minicast.common.events import EventLog
-from minicast.experiments.engines.model.playback import ModelPlayer
+from minicast.experiments.engines.model.machine import simulated_machine, spend_cpu
+from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.systems.crowd360 import setup
 from minicast.experiments.systems.crowd360.cell import RadioCell
-from minicast.experiments.systems.crowd360.setup import CHANNEL
-from minicast.media.sphere.geometry import visible_tiles
-
-_FREE_TILES = {"own": "only the tile it made", "all": "all its tiles, as in the paper's eq 7,"}
-
-
-class Workforce:
-    """Who works in each round and how long they take. This much does not depend on the viewers."""
-
-    def __init__(self, cell: RadioCell, selector: Selector) -> None:
-        self._cell, self._selector = cell, selector
-        self._settings = settings = cell.settings
-        self._previous: set[int] = set()
-        up_bps, down_bps = (each[:, : len(cell.devices)] for each in (cell.cell_rates_bps, cell.downlink_rates_bps))
-        download_s = 2 * settings.cell.delay + settings.tiles.source.rate * cell.round_s / down_bps
-        self._tasks_s = settings.model.task_cpu / cell.cpu + settings.model.download * download_s
-        self._uploads_s = np.mean([rung.rate for rung in settings.tiles.ladder]) * cell.round_s / up_bps
-
-    def usual_costs_s(self) -> list[float]:
-        """Each device's true mean cost while it keeps its task."""
-        tasks_s = np.minimum(self._tasks_s, self._settings.task_deadline).mean(axis=0)
-        times_s = zip(tasks_s, self._uploads_s.mean(axis=0), strict=True)
-        return [task_cost_s(task_s, upload_s, self._settings.bandit.alpha) for task_s, upload_s in times_s]
-
-    def play(self, number: int) -> list[tuple[TaskOutcome, float]]:
-        """Each worker's outcome and task delay, the most promising worker first."""
-        settings, results = self._settings, []
-        workers = self._selector.choose(self._cell.online[number], settings.tasks, self._cell.begins_s(number))
-        for worker in workers:
-            switch_s = 0.0 if worker in self._previous else settings.model.switch_delay
-            needed_s = float(self._tasks_s[number, worker]) + switch_s
-            delay_s = min(needed_s, settings.task_deadline)
-            cost_s = task_cost_s(delay_s, float(self._uploads_s[number, worker]), settings.bandit.alpha)
-            results.append((TaskOutcome(worker, cost_s, missed=needed_s > delay_s), delay_s))
-        self._selector.learn([outcome for outcome, _ in results])
-        self._previous = set(workers)
-        return results
+from minicast.experiments.systems.crowd360.settings import ModelSettings
+from minicast.media.codecs.cost import decoding_cores, encoding_cores
+from minicast.media.codecs.recorded import RecordedEncoder, Recording
+from minicast.media.packaging.cmaf import TrackHeader
+from minicast.media.source.clip import open_clip
+from minicast.media.sphere.tiles import CutClip, Tiling, cut_ahead, record_targets
+from minicast.media.track import Rung
 
 
-@dataclass
-class _Round:
-    number: int
-    began_s: float
-    requesters: list[Requester]
-    workers: set[str] = field(default_factory=set)
-    ready_s: dict[str, float] = field(default_factory=dict)
-    """For each track, when its last copy was done or overdue."""
-    makers: dict[str, dict[str, float]] = field(default_factory=dict)
-    server_free_s: float = 0.0
-    complete_s: dict[str, float] = field(default_factory=dict)
-    """For each requester, when its last tile arrived."""
+@dataclass(frozen=True)
+class _RecordedTiling(Tiling):
+    clip: CutClip
+    recordings: Mapping[str, Recording]
+    costs: ModelSettings
+    speeds: Mapping[str, list[float]]
+    """By device and round, its speed as a share of its quota."""
+    _latest: dict[str, int] = field(default_factory=dict)
+    """The round of each device's last task."""
+
+    def cutter(self) -> Callable[[TrackHeader, bytes, int], dict[str, bytes]]:
+        fps, headers = self.cadence.fps, self.source_headers()
+        cores = sum(
+            encoding_cores(rung, fps, self.preset) for rung in [self.backdrop, *[self.source] * self.grid.tiles]
+        )
+
+        def cut(header: TrackHeader, data: bytes, number: int) -> dict[str, bytes]:
+            feed = Rung("", 8 * len(data) / self.cadence.segment_s, header.width, header.height)
+            spend_cpu((cores + decoding_cores(feed, fps, self.preset)) * self.cadence.segment_s)
+            return {track: self.clip.segment(track, each, number) for track, each in headers.items()}
+
+        return cut
+
+    def transcode(self, header: TrackHeader, source: bytes, target: Rung, number: int) -> Iterator[bytes]:
+        frames, encoder = self.cadence.segment_frames, RecordedEncoder(self.recordings[target.name])
+        cpu_s = self._task_cpu_s(number)
+        for index in range(number * frames, (number + 1) * frames):
+            spend_cpu(cpu_s / frames, may_spread=simulated_machine().kernel.host.name in self.speeds)
+            yield chunk.data if (chunk := encoder.encode(None, index)) else b""
+
+    def _task_cpu_s(self, number: int) -> float:
+        host = simulated_machine().kernel.host
+        if (speeds := self.speeds.get(host.name)) is None:
+            return self.costs.task_cpu / self.costs.server_cpu
+        switch_s = 0.0 if self._latest.get(host.name) == number - 1 else self.costs.switch_delay
+        self._latest[host.name] = number
+        return self.costs.task_cpu / speeds[min(number, len(speeds) - 1)] + switch_s * (host.cpu_cores or 1.0)
 
 
-class CellModel:
-    def __init__(self, scenario: Scenario, cell: RadioCell, log: EventLog, notes: list[str]) -> None:
-        self._cell, self._settings, self._log = cell, cell.settings, log
-        self._workforce = Workforce(cell, setup.selector_of(scenario, cell))
-        self._router = setup.router_of(scenario)
-        self._tiling = tiling = setup.tiling_of(scenario)
-        self._rungs = {track: rung for track, (_, rung) in tiling.targets().items()}
-        self._tracks = [[tiling.rung(tile, step).name for tile in range(tiling.grid.tiles)] for step in tiling.ladder]
-        view, times_s = setup.fetched_view_of(cell.settings), cell.round_s * np.arange(cell.rounds)
-        self._seen = [visible_tiles(tiling.grid, view, *head.at(times_s)) for head in setup.heads_of(scenario, notes)]
-        playout, hosts = setup.playout_of(scenario), cell.requester_hosts
-        self._players = {name: ModelPlayer(log, name, CHANNEL, playout, 0.0, scenario.duration) for name in hosts}
-        self._arrived_s = dict.fromkeys(self._players, 0.0)
+@dataclass(frozen=True)
+class _Stamp:
+    time_ms: int
 
-    def run(self) -> None:
-        costs_s = dict(zip(self._cell.devices, self._workforce.usual_costs_s(), strict=True))
-        self._log.emit(events.CrowdCosts(costs_s, t=0.0))
-        for number in range(self._cell.rounds):
-            round_ = _Round(number, self._cell.begins_s(number), self._reports(number))
-            demand = Counter(track for requester in round_.requesters for track in requester.tracks)
-            self._transcode(round_, demand)
-            for track in sorted(demand, key=lambda track: round_.ready_s.get(track, 0.0)):
-                self._deliver(round_, track)
-            self._play(round_)
-        for player in self._players.values():
-            player.finish()
+    def stamp_ms(self) -> int:
+        return self.time_ms
 
-    def _reports(self, number: int) -> list[Requester]:
-        cell, direct_bps, reports = self._cell, self._cell.direct_rates_bps(number).tolist(), []
-        for index, host in enumerate(cell.requesters):
-            rung = self._tracks[index % len(self._tracks)]
-            tracks = [rung[tile] for tile in np.flatnonzero(self._seen[index][number])]
-            neighbours_bps = dict(zip(cell.devices, direct_bps[index], strict=True))
-            downlink_bps = float(cell.downlink_rates_bps[number, host])
-            reports.append(Requester(cell.hosts[host], tracks, downlink_bps, neighbours_bps))
-        return reports
-
-    def _transcode(self, round_: _Round, demand: Counter[str]) -> None:
-        devices, results = self._cell.devices, self._workforce.play(round_.number)
-        workers = [outcome.device for outcome, _ in results]
-        online = [devices[index] for index in np.flatnonzero(self._cell.online[round_.number])]
-        names = [devices[worker] for worker in workers]
-        self._log.emit(events.CrowdRound(round_.number, online, names, t=round_.began_s))
-        round_.workers.update(names)
-        difficulty = {track: self._rungs[track].width for track in demand}
-        assigned = assign_tasks(workers, demand, difficulty, self._settings.copies)
-        for name, (outcome, delay_s) in zip(names, results, strict=True):
-            track, done_s = assigned[outcome.device], round_.began_s + delay_s
-            round_.ready_s[track] = max(done_s, round_.ready_s.get(track, 0.0))
-            if not outcome.missed:
-                uplink_bps = float(self._cell.cell_rates_bps[round_.number, outcome.device])
-                round_.makers.setdefault(track, {})[name] = uplink_bps
-            times = round(delay_s, 6), round(outcome.cost_s, 6)
-            self._log.emit(events.TileTask(CHANNEL, track, round_.number, name, outcome.missed, *times, t=done_s))
-
-    def _make(self, round_: _Round, track: str, asked_s: float) -> float:
-        """When a server has made the tile. The base station makes one at a time, and the cloud all at once."""
-        settings = self._settings
-        task_s = settings.model.task_cpu / settings.model.server_cpu
-        if settings.selection == "cloud":
-            host, done_s = CLOUD, asked_s + task_s + settings.backhaul
-        else:
-            host, done_s = BASE_STATION, max(asked_s, round_.server_free_s) + task_s
-            round_.server_free_s = done_s
-        self._log.emit(events.TileTranscoded(CHANNEL, track, round_.number, host, round(done_s - asked_s, 6), t=done_s))
-        return done_s
-
-    def _deliver(self, round_: _Round, track: str) -> None:
-        settings, makers = self._settings, round_.makers.get(track, {})
-        ready_s = round_.ready_s.get(track, round_.began_s)
-        ready_s = ready_s if makers else self._make(round_, track, ready_s)
-        size_bytes = round(self._rungs[track].bitrate_bps * self._cell.round_s / 8)
-        wanting = [each for each in round_.requesters if track in each.tracks]
-        free = round_.workers if settings.model.free_tiles == "all" else set()
-        matched = [each for each in wanting if each.name not in free]
-        routes = self._router.route(8 * size_bytes, matched, makers, ready_s)
-        routes |= {each.name: Route(each.name, 0.0) for each in wanting if each.name in free}
-        providers = {name: route.provider for name, route in routes.items()}
-        self._log.emit(events.TileMatched(CHANNEL, track, round_.number, size_bytes, providers, t=ready_s))
-        for requester in wanting:
-            chosen, delay_s = routes[requester.name]
-            provider = chosen
-            if chosen != BASE_STATION and delay_s > settings.delivery_deadline:
-                given_up_s = ready_s + settings.delivery_deadline
-                self._players[requester.name].playout.fetch_failed(given_up_s, track, round_.number, "TimeoutError")
-                again_s = self._router.cell_transfer_s(8 * size_bytes, requester.downlink_bps)
-                provider, delay_s = BASE_STATION, settings.delivery_deadline + again_s
-            round_.complete_s[requester.name] = max(ready_s + delay_s, round_.complete_s.get(requester.name, 0.0))
-            delivery = requester.name, size_bytes, chosen, provider, round(delay_s, 6)
-            self._log.emit(events.TileReceived(CHANNEL, track, round_.number, *delivery, t=ready_s + delay_s))
-
-    def _play(self, round_: _Round) -> None:
-        """A chunk is played as a single frame: all its frames would have the same latency."""
-        round_s = self._cell.round_s
-        for requester in round_.requesters:
-            name = requester.name
-            self._arrived_s[name] = max(self._arrived_s[name], round_.complete_s[name])
-            tiles_bps = sum(self._rungs[track].bitrate_bps for track in requester.tracks)
-            rate_bps = self._tiling.backdrop.bitrate_bps + tiles_bps
-            piece = Piece("viewport", round_.number, round_.number * round_s, 1, round_s, rate_bps)
-            self._players[name].add(piece, self._arrived_s[name])
+    def jpeg(self) -> bytes:
+        return b""
 
 
-def model(scenario: Scenario, plan: Plan, log: EventLog) -> None:
-    cell = setup.cell_of(scenario, plan)
-    cell_model = CellModel(scenario, cell, log, plan.notes)
-    setup.add_cell(scenario, cell, plan)
-    cell_model.run()
-    setup.note_tuning(cell, plan.notes)
-    if cell.settings.requesters.transcode:
-        free = _FREE_TILES[cell.settings.model.free_tiles]
-        plan.notes.append(f"A requester that is transcoding gets {free} without delay.")
-    plan.notes.append("Modelled tiles do not compete for a link, and no device leaves in the middle of a round.")
+class _BlankScreen(Screen):
+    """Each tile's frame is its own time stamp."""
+
+    def __init__(self, real: Screen) -> None:
+        vars(self).update(vars(real))
+
+    def _frames(self, piece: Piece, header: TrackHeader, data: bytes) -> Iterator[float]:
+        return (piece.start_s + index * piece.frame_s - piece.stamp_offset_s for index in range(piece.frames))
+
+    def _picture(self, context: Context, piece: Piece, frames: Mapping[int, Any]) -> Picture:
+        return _Stamp(round(1000 * min(frames.values())))
+
+
+def model(scenario: Scenario, plan: Plan) -> None:
+    configs = (change.config for _, change in plan.timeline if isinstance(change, StartAgent))
+    if (station := next((each for each in configs if isinstance(each, BaseStationConfig)), None)) is None:
+        return  # the cell is in a steady state
+    real, cell = station.tiling, RadioCell(scenario)
+    if isinstance(station.source, ClipSource):
+        clip = station.source.clip
+    else:
+        clip = cut_ahead(open_clip(scenario.video.source), real, scenario.duration)
+    speeds = dict(zip(cell.devices, (cell.cpu / cell.mean_cpu).T.tolist(), strict=True))
+    recordings, costs = record_targets(clip, real), cell.settings.model
+    tiling = _RecordedTiling(**vars(real), clip=clip, recordings=recordings, costs=costs, speeds=speeds)
+    plan.replace_configs(BaseStationConfig, lambda config: replace(config, tiling=tiling))
+    plan.replace_configs(DeviceConfig, lambda config: replace(config, tiling=tiling))
+    plan.replace_configs(PlayerConfig, _with_blank_screen)
+
+
+def _with_blank_screen(real: PlayerConfig) -> PlayerConfig:
+    if not isinstance(real.decoder, Screen):
+        return real
+    screen = _BlankScreen(real.decoder)
+    return replace(real, decoder=screen, fetcher=replace(real.fetcher, screen=screen))  # type: ignore[type-var]

@@ -31,12 +31,21 @@ from minicast.topologies.radio import Floats
 from minicast.topologies.trace import Trace
 
 CHANNEL = "sphere"
+MOST_DIRECT_LINKS = 600
 _SWITCH = "crowd-cell"
 _QUEUE_BYTES = 256_000
 """Deep, as a radio's are: the tiles of one viewport are sent in a single burst."""
 _RATE_LEAD_SHARE = 0.3
 """Of a round: how long before it begins the links take on its rates."""
 _WIDEST_VIEW_DEG = 179
+
+
+def needs_steady_state(scenario: Scenario) -> bool:
+    """In the model: whether the cell is too large for agents, or asks for what only the paper's equations allow."""
+    settings = scenario.settings(Crowd360Settings)
+    is_large = settings.devices.count * settings.requesters.count > MOST_DIRECT_LINKS
+    is_ideal = not settings.model.download or (settings.requesters.transcode and settings.model.free_tiles == "all")
+    return is_large or is_ideal or settings.task_deadline >= scenario.video.segment
 
 
 def requesters_links(scenario: Scenario) -> ViewerSettings:

@@ -9,6 +9,7 @@ from minicast.experiments.scenario.fields import TOO_LATE, Unused
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings
+from minicast.experiments.systems.crowd360.setup import needs_steady_state
 
 
 def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unused]:
@@ -21,7 +22,7 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
         yield Unused("crowd360.devices.online_spell", "no device is ever away")
     if settings.devices.kill and settings.devices.kill.at >= scenario.duration:
         yield Unused("crowd360.devices.kill", TOO_LATE)
-    yield from _unused_by_model(settings) if engine == "model" else _unused_by_emulation(settings)
+    yield from _unused_by_model(scenario, settings) if engine == "model" else _unused_by_emulation(settings)
 
 
 def _unused_by_requesters(scenario: Scenario, settings: Crowd360Settings) -> Iterator[Unused]:
@@ -62,13 +63,14 @@ def _unused_by_emulation(settings: Crowd360Settings) -> Iterator[Unused]:
     yield Unused("crowd360.devices.cpu.variation", "under `run` a device's quota is steady")
 
 
-def _unused_by_model(settings: Crowd360Settings) -> Iterator[Unused]:
-    yield Unused("video.source video.preset video.fps", shared.NO_PICTURES)
-    yield Unused("crowd360.tiles.source.width crowd360.tiles.backdrop.width", shared.NO_PICTURES)
-    yield Unused("crowd360.tiles.ladder.*.width", "the model only ranks tasks by it", partly=True)
-    yield Unused("viewers.loss", shared.NO_PACKETS)
-    yield Unused("crowd360.cell.capacity", "modelled tiles do not compete for a link")
-    yield Unused("network.* crowd360.cell.switch", "the crowd's model has only its own links")
+def _unused_by_model(scenario: Scenario, settings: Crowd360Settings) -> Iterator[Unused]:
     if not settings.requesters.transcode:
         yield Unused("crowd360.model.free_tiles", "no requester transcodes")
-    yield from shared.unused_by_every_model()
+    if not needs_steady_state(scenario):
+        yield shared.network_off_the_path()
+        return
+    yield Unused("video.source video.preset video.fps", shared.NO_PICTURES)
+    yield Unused("crowd360.tiles.source.width crowd360.tiles.backdrop.width", shared.NO_PICTURES)
+    yield Unused("crowd360.tiles.ladder.*.width", "a steady state only ranks tasks by it", partly=True)
+    yield Unused("viewers.loss viewers.jitter viewers.queue crowd360.cell.capacity", "a steady state has no packets")
+    yield Unused("network.* events crowd360.cell.switch", "a cell in a steady state has only its own links")

@@ -14,10 +14,11 @@ from minicast.algorithms.edge.events import Allocated, AudienceCounted, EdgeSetu
 from minicast.algorithms.edge.problem import NOWHERE, Flags, Floats, served_quality
 from minicast.common.events.playback import Fetched, FetchFailed, Played, ViewerJoined
 from minicast.common.events.segments import Stored, UploadDropped
-from minicast.common.events.testbed import CpuUsed, HostState, QuotaSet
+from minicast.common.events.testbed import CpuUsed, HostState, QuotaSet, Started
 from minicast.common.grouping import grouped
 from minicast.experiments.results.playback import viewings
 from minicast.experiments.results.run import Run
+from minicast.experiments.systems.edge.network import ALLOCATOR
 from minicast.experiments.systems.edge.received import received_vmaf
 
 Steps = list[tuple[float, float | None]]
@@ -142,6 +143,11 @@ class Analysis:
             watched.append(PlayedSegment(event.viewer, event.channel, self.tracks[version], planned, received))
         return watched
 
+    @cached_property
+    def has_agents(self) -> bool:
+        """Whether its servers ran as agents, and not in a steady state."""
+        return self.run.engine == "emulation" or any(each.name == ALLOCATOR for each in self.run.events(Started))
+
     def delays_ms(self) -> dict[str, list[float]]:
         """By server: from a source segment's arrival there to the end of its transcoding."""
         servers = [server for server in self.setup.servers if server in self.transcoded]
@@ -159,9 +165,9 @@ class Analysis:
         return {server: (skipped[server], dropped[server]) for server in self.setup.servers}
 
     def fetching(self) -> list[FetchCounts]:
-        """Of the stage's own viewers, under emulation. Manifests and initialisation segments do not count."""
+        """Of the stage's own viewers. Manifests and initialisation segments do not count."""
         rows = []
-        for viewer in self.setup.wishes if self.run.engine == "emulation" else ():
+        for viewer in self.setup.wishes if self.has_agents else ():
             fetched = [each.number for each in self.run.events(Fetched) if each.viewer == viewer]
             failures = [each for each in self.run.events(FetchFailed) if each.viewer == viewer]
             failed = [(each.number, each.reason) for each in failures if each.number is not None]
@@ -230,7 +236,7 @@ class Analysis:
     def _arrival_s(self, tasks: set[tuple[str, str]], since_s: float) -> float | None:
         """When the last of these versions had a new segment at the origin."""
         arrivals = [(event.t, event.channel, [event.track]) for event in self.run.events(Stored)]
-        if self.run.engine == "model":
+        if not self.has_agents:
             arrivals = [(event.t, event.channel, event.tracks) for event in self.run.events(Listed)]
         latest_s = since_s
         for time_s, channel, tracks in arrivals:

@@ -1,4 +1,4 @@
-"""Which agents run where and when, in emulation."""
+"""Which agents run where and when."""
 
 import math
 
@@ -22,6 +22,7 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.edge.fleet import MOST_EMULATED
 from minicast.experiments.systems.edge.network import ALLOCATOR, LEAST_CORES, ORIGIN, add_hosts, first_quota_cores
 from minicast.experiments.systems.edge.setup import EdgeSystem, build_edge
+from minicast.experiments.systems.edge.steady import plan_steady_state
 from minicast.experiments.systems.edge.viewers import SampledViewer
 from minicast.media.track import Cadence
 
@@ -30,6 +31,9 @@ from minicast.media.track import Cadence
 def emulate(scenario: Scenario, plan: Plan) -> None:
     edge = build_edge(scenario, plan)
     fleet = edge.fleet
+    if not fleet.can_be_emulated and plan.engine == "model":
+        _start_viewers(scenario, plan, plan_steady_state(scenario, plan, edge))
+        return
     if not fleet.can_be_emulated:
         cause = f"{len(fleet.channels)} channels and {len(fleet.servers) - 1} servers are too many to emulate"
         raise InputError(cause, place="edge", fix=f"Use `minicast model`, or at most {MOST_EMULATED} of each.")

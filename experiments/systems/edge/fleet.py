@@ -47,6 +47,13 @@ class Fleet:
         return max(len(self.channels), len(self.servers) - 1) <= MOST_EMULATED
 
 
+def is_too_large(settings: EdgeSettings, plan: Plan) -> bool:
+    """The opposite of `Fleet.can_be_emulated`, before the fleet is built."""
+    any_draws = np.random.default_rng(0)
+    counts = _server_sites(settings.servers, plan, any_draws).count, len(_viewers(settings, plan, any_draws))
+    return max(counts) > MOST_EMULATED
+
+
 def build_fleet(scenario: Scenario, plan: Plan, profile: Profile) -> Fleet:
     """Each random input has a generator of its own, so that changing one key leaves the other draws as they were."""
     settings = scenario.settings(EdgeSettings)

@@ -40,8 +40,12 @@ METRICS = [
     Metric("edge_delay_p50_ms", "measured", "lower", "From a source segment reaching a server until it is transcoded."),
     Metric("edge_delay_p95_ms", "measured", "lower", "The same, at the 95th percentile."),
     Metric("edge_late_segments", "measured", "lower", "With a delay above their length, or skipped to catch up."),
-    Metric("edge_skipped_segments", "measured", "lower", "Skipped to catch up, or not uploaded. Null in the model."),
-    Metric("edge_missing_fetches", "measured", "lower", "Its viewers' requests that got a 404. Null in the model."),
+    Metric(
+        "edge_skipped_segments", "measured", "lower", "Skipped to catch up, or not uploaded. Null in a steady state."
+    ),
+    Metric(
+        "edge_missing_fetches", "measured", "lower", "Its viewers' requests that got a 404. Null in a steady state."
+    ),
     Metric(
         "edge_peak_cpu_pct",
         "measured",
@@ -92,7 +96,7 @@ def _delivered(analysis: Analysis) -> Metrics:
     delays_ms = [delay_ms for each in analysis.delays_ms().values() for delay_ms in each]
     quotas = zip(analysis.setup.servers, analysis.setup.quota_cores, strict=True)
     used_pct = [pct or 0 for name, quota in quotas if quota for _, pct in analysis.cpu_pct(name)]
-    emulated, fetching = analysis.run.engine == "emulation", analysis.fetching()
+    fetching, undelivered = analysis.fetching(), analysis.undelivered_segments()
     recoveries_s = [failure.recovery_s for failure in analysis.failures if failure.channels]
     return {
         "edge_offered_vmaf": analysis.mean(analysis.offered),
@@ -101,7 +105,7 @@ def _delivered(analysis: Analysis) -> Metrics:
         "edge_delay_p50_ms": round(float(np.percentile(delays_ms, 50)), 1) if delays_ms else None,
         "edge_delay_p95_ms": round(float(np.percentile(delays_ms, 95)), 1) if delays_ms else None,
         "edge_late_segments": analysis.late_segments(),
-        "edge_skipped_segments": sum(map(sum, analysis.undelivered_segments().values())) if emulated else None,
+        "edge_skipped_segments": sum(map(sum, undelivered.values())) if analysis.has_agents else None,
         "edge_missing_fetches": sum(each.missing for each in fetching) if fetching else None,
         "edge_peak_cpu_pct": round(max(used_pct), 1) if used_pct else None,
         "edge_recovery_s": None if None in recoveries_s else max((each or 0 for each in recoveries_s), default=None),

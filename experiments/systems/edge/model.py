@@ -1,164 +1,65 @@
-"""The edge stage on the fast engine: the same planner, with formulas for what the servers and the origin would do."""
+"""What the model has in place of the servers' transcoders."""
 
-import math
-from bisect import bisect_right
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from minicast.algorithms.adaptation.playout import Piece
-from minicast.algorithms.edge.events import AudienceCounted, Listed, Transcoded
-from minicast.algorithms.edge.problem import NOWHERE, Allocation, Flags, Floats
-from minicast.common.events import EventLog
-from minicast.common.events.testbed import HostState
-from minicast.common.linux.quiet import quiet_solver
-from minicast.experiments.engines.model.playback import ModelPlayer, chunks_of
-from minicast.experiments.engines.model.viewers import log_capacity
-from minicast.experiments.plan.plan import Feed, Plan
-from minicast.experiments.plan.video import cadence_of, playout_of, tracks_of
+from minicast.agents.edge.allocator import AllocatorConfig
+from minicast.agents.edge.server import ServerConfig
+from minicast.algorithms.edge.events import EdgeSetup
+from minicast.experiments.engines.model.machine import spend_cpu
+from minicast.experiments.engines.model.video import recordings_of
+from minicast.experiments.plan.changes import StartAgent
+from minicast.experiments.plan.plan import Plan
+from minicast.experiments.plan.streams import encoding_of
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.systems.edge.network import ORIGIN, add_hosts
-from minicast.experiments.systems.edge.setup import EdgeSystem, build_edge
-from minicast.experiments.systems.edge.timeline import State
-from minicast.experiments.systems.edge.viewers import SampledViewer
-from minicast.topologies.simulated.paths import FluidPath, Routes
+from minicast.experiments.systems.edge.network import LEAST_CORES
+from minicast.experiments.systems.edge.settings import EdgeSettings
+from minicast.media.codecs.h264 import EncodedChunk
+from minicast.media.codecs.recorded import RecordedEncoder, Recording
+from minicast.media.codecs.transcode import Transcoder
+from minicast.media.packaging.cmaf import Chunk, TrackHeader
+from minicast.media.track import Cadence, Rung
 
-_MOST_TIMED_TASKS = 500
+
+class _RecordedTranscoder(Transcoder):
+    def __init__(self, source: TrackHeader, recording: Recording, cores: float, may_spread: bool) -> None:
+        self.source, self.cpu_s = source, 0.0
+        self._fps, self._cores, self._may_spread = recording.cadence.fps, cores, may_spread
+        self._packer = RecordedEncoder(recording)
+        self.header, self.init = self._packer.header, self._packer.init
+
+    def convert(self, chunks: Iterable[Chunk], on_frame: Callable[[float], None] | None = None) -> list[EncodedChunk]:
+        starts = ((round(chunk.start_s * self._fps), len(chunk.samples)) for chunk in chunks)
+        frames = [index for first, count in starts for index in range(first, first + count)]
+        spend_cpu(cpu_s := self._cores * len(frames) / self._fps, self._may_spread)
+        self.cpu_s += cpu_s
+        return [done for index in frames if (done := self._packer.encode(None, index))]
 
 
 @dataclass(frozen=True)
-class _Period:
-    """What is really running from one moment on: tasks on a dead server are not."""
+class _Transcoders:
+    """A task takes exactly the CPU time that was planned for it."""
 
-    start_s: float
-    live: Flags
-    hosts: Allocation
-    delay_s: Floats
-    """Of each task, from the source's arrival to the version's completion."""
+    recordings: Mapping[Rung, Recording]
+    cores: Mapping[str, float]
+    may_spread: bool
 
-
-@quiet_solver()
-def model(scenario: Scenario, plan: Plan, log: EventLog) -> None:
-    edge = build_edge(scenario, plan)
-    viewers = add_hosts(scenario, plan, edge)
-    log.emit(edge.event({each.player.host: each.version for each in viewers}))
-    _log_states(edge, log)
-    cadence = cadence_of(scenario.video)
-    periods = _decide(edge, log, scenario.duration, cadence.chunk_s)
-    _log_versions(edge, log, periods, scenario.duration, cadence.segment_s)
-    routes = Routes(plan.network, ORIGIN)
-    for viewer in viewers:
-        host = viewer.player.host
-        log_capacity(log, plan.network.links_of(host)[0], host, scenario.duration)
-        _watch(scenario, edge, log, periods, viewer, routes.to(host))
-    plan.feeds[:] = [Feed(channel, ORIGIN, tracks_of(scenario.video.ladder)) for channel in edge.fleet.channels]
-    if viewers:
-        plan.notes.append("Each modelled viewer takes the highest version that its link's mean rate carries.")
+    def __call__(self, source: TrackHeader, rung: Rung, cadence: Cadence, preset: str) -> Transcoder:
+        return _RecordedTranscoder(source, self.recordings[rung], self.cores[rung.name], self.may_spread)
 
 
-def _log_states(edge: EdgeSystem, log: EventLog) -> None:
-    before = np.ones(len(edge.fleet.servers), dtype=bool)
-    for state in edge.states:
-        log.emit(AudienceCounted(state.counts(), t=state.start_s))
-        for server in np.flatnonzero(state.online != before):
-            log.emit(HostState(edge.fleet.servers[server], state.online[server], t=state.start_s))
-        before = state.online
-
-
-def _decide(edge: EdgeSystem, log: EventLog, duration_s: float, chunk_s: float) -> list[_Period]:
-    """The allocator hears of everything at once, except of a failure, which takes it a timeout to notice."""
-    timeout_s, starts_s = edge.settings.failure_timeout, [state.start_s for state in edge.states]
-
-    def state_at(time_s: float) -> State:
-        return edge.states[max(0, bisect_right(starts_s, time_s + 1e-9) - 1)]
-
-    planner, periods, decided_for = edge.planner(), [], None
-    noticed_s = [start_s + timeout_s for start_s in starts_s if start_s + timeout_s < duration_s]
-    for time_s in sorted({*starts_s, *noticed_s}):
-        state = state_at(time_s)
-        believed = state.online | state_at(time_s - timeout_s).online
-        known = [each.tobytes() for each in (state.viewers, state.live, believed)]
-        if known != decided_for:
-            decided_for = known
-            log.emit(replace(planner.revise(state.viewers, state.live, believed, time_s), t=time_s))
-        elif state.start_s != time_s:
-            continue
-        hosts = np.where(state.online[planner.running], planner.running, NOWHERE)
-        periods.append(_Period(time_s, state.live, hosts, chunk_s * _shared_delays(edge, hosts)))
-    return periods
-
-
-def _shared_delays(edge: EdgeSystem, hosts: Allocation) -> Floats:
-    """Each task's delay for a second of video that reaches all at once. Tasks share their server's quota evenly."""
+def model(scenario: Scenario, plan: Plan) -> None:
+    if (setup := _setup_of(plan)) is None:  # the fleet is in a steady state
+        return
     # Our transcoder is one thread. The paper's tasks may need several cores, so they must be able to use them.
-    most_cores = 1.0 if edge.settings.profile == "measured" else math.inf
-    delays = np.zeros(hosts.shape)
-    for server in np.unique(hosts[hosts != NOWHERE]):
-        tasks = hosts == server
-        work = edge.fleet.problem.cpu[tasks]
-        ordered = np.sort(work)
-        speed = np.minimum(most_cores, edge.fleet.quota_cores[server] / np.arange(len(work), 0, -1))
-        delays[tasks] = np.cumsum(np.diff(ordered, prepend=0.0) / speed)[np.searchsorted(ordered, work)]
-    return delays
+    may_spread = scenario.settings(EdgeSettings).profile == "paper"
+    cores = dict(zip(setup.tracks, setup.cpu_cores, strict=False))
+    transcoders = _Transcoders(recordings_of(encoding_of(scenario, plan)), cores, may_spread)
+    plan.replace_configs(ServerConfig, lambda real: replace(real, quota=None, new_transcoder=transcoders))
+    for server, quota_cores in zip(setup.servers, setup.quota_cores, strict=True):
+        plan.network.hosts[server].cpu_cores = max(LEAST_CORES, quota_cores)
 
 
-def _log_versions(edge: EdgeSystem, log: EventLog, periods: list[_Period], duration_s: float, segment_s: float) -> None:
-    """A version is listed from its first segment. It leaves the moment that it is no longer made."""
-    changes: dict[float, list[tuple[Flags, bool]]] = {}
-    before = np.zeros((len(edge.fleet.channels), len(edge.tracks)), dtype=bool)
-    for period, end_s in zip(periods, [*(each.start_s for each in periods[1:]), duration_s], strict=True):
-        now = np.c_[period.hosts != NOWHERE, period.live]
-        next_source_s = (math.floor(period.start_s / segment_s + 1e-9) + 1) * segment_s
-        changes.setdefault(next_source_s + float(period.delay_s.max()), []).append((now & ~before, True))
-        changes.setdefault(period.start_s, []).append((before & ~now, False))
-        before = now
-        if next_source_s <= end_s:
-            _log_delays(edge, log, period, next_source_s, segment_s)
-    listed = np.zeros_like(before)
-    for time_s in sorted(time_s for time_s in changes if time_s < duration_s):
-        earlier = listed.copy()
-        for versions, arriving in changes[time_s]:
-            listed[versions] = arriving
-        current = _period_at(periods, time_s)
-        listed &= np.c_[current.hosts != NOWHERE, current.live]
-        for channel in np.flatnonzero((listed != earlier).any(axis=1)).tolist():
-            tracks = [track for track, on in zip(edge.tracks, listed[channel].tolist(), strict=True) if on]
-            log.emit(Listed(edge.fleet.channels[channel], tracks, t=time_s))
-
-
-def _log_delays(edge: EdgeSystem, log: EventLog, period: _Period, received_s: float, segment_s: float) -> None:
-    """One segment of each task, or of an even sample of them, stands for all those of the period."""
-    tasks = np.argwhere(period.hosts != NOWHERE)
-    for channel, version in tasks[:: 1 + len(tasks) // _MOST_TIMED_TASKS].tolist():
-        name = edge.fleet.channels[channel], edge.tracks[version], round(received_s / segment_s) - 1
-        server, delay_s = edge.fleet.servers[period.hosts[channel, version]], period.delay_s[channel, version]
-        log.emit(Transcoded(*name, server, received_s=received_s, segment_s=segment_s, t=received_s + delay_s))
-
-
-def _period_at(periods: list[_Period], time_s: float) -> _Period:
-    return periods[max(0, bisect_right(periods, time_s, key=lambda period: period.start_s) - 1)]
-
-
-def _watch(
-    scenario: Scenario, edge: EdgeSystem, log: EventLog, periods: list[_Period], viewer: SampledViewer, path: FluidPath
-) -> None:
-    cadence, channel = cadence_of(scenario.video), edge.fleet.channels.index(viewer.channel)
-    for from_s, until_s in viewer.sessions_s:
-        until_s, now_s = min(until_s, scenario.duration), from_s
-        player = ModelPlayer(log, viewer.player.host, viewer.channel, playout_of(scenario), from_s, until_s)
-        for number in range(math.ceil(from_s / cadence.segment_s), math.floor(until_s / cadence.segment_s)):
-            end_s = (number + 1) * cadence.segment_s
-            period = _period_at(periods, end_s - 1e-6)
-            made = np.flatnonzero(np.r_[period.hosts[channel] != NOWHERE, True])
-            if made[0] > viewer.version:
-                player.playout.fetch_failed(end_s, edge.tracks[viewer.version], number, "HTTP 404")
-                continue
-            version = int(made[made <= viewer.version][-1])
-            rate_bps, delay_s = scenario.video.ladder[version].rate, np.r_[period.delay_s[channel], 0.0][version]
-            for frames, size_bytes in chunks_of(cadence, number, rate_bps):
-                ready_s = frames[-1] / cadence.fps + edge.settings.central.delay + delay_s
-                parts = list(path.carry(size_bytes, min(max(now_s, ready_s) + path.delay_s, until_s), until_s))
-                now_s = parts[-1][0] if sum(size for _, size in parts) == size_bytes else until_s
-                start_s = frames[0] / cadence.fps
-                player.add(Piece(edge.tracks[version], number, start_s, len(frames), 1 / cadence.fps, rate_bps), now_s)
-        player.finish()
+def _setup_of(plan: Plan) -> EdgeSetup | None:
+    configs = (change.config for _, change in plan.timeline if isinstance(change, StartAgent))
+    return next((config.setup for config in configs if isinstance(config, AllocatorConfig)), None)

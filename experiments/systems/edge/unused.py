@@ -9,6 +9,7 @@ from minicast.experiments.scenario.fields import Unused, after_the_end
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine
 from minicast.experiments.systems.edge.files import read_sites
+from minicast.experiments.systems.edge.fleet import is_too_large
 from minicast.experiments.systems.edge.settings import EdgeSettings
 
 _ALWAYS_SEARCH = {"annealing", "genetic", "dqn"}
@@ -33,11 +34,12 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
     else:
         yield Unused("viewers.*", "only the last stage of a chain has these viewers")
     if engine == "model":
-        if settings.profile == "paper":
-            yield shared.PICTURES
-        yield Unused("edge.servers.rate", "the model's servers have unlimited links")
-        yield from shared.unused_by_every_model()
         yield shared.network_off_the_path()
+        if is_too_large(settings, plan):
+            yield Unused("edge.servers.rate", "in a steady state, servers have unlimited links")
+            yield Unused("events", "in a steady state, servers meet only `edge.events`", partly=True)
+            if settings.profile == "paper":
+                yield shared.PICTURES
 
 
 def _unused_by_policies(settings: EdgeSettings) -> Iterator[Unused]:

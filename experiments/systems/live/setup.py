@@ -1,4 +1,4 @@
-"""The hosts of a plain live stream, for both engines."""
+"""The hosts of a plain live stream."""
 
 from random import Random
 

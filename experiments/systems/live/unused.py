@@ -20,7 +20,4 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
         yield Unused("live.broadcaster.burst", "there is no loss")
     yield from shared.unused_by_viewers(scenario, plan, "live.viewer_switches")
     if engine == "model":
-        yield shared.PICTURES
-        yield Unused(shared.packet_keys("live.broadcaster"), shared.NO_PACKETS)
-        yield from shared.unused_by_every_model()
         yield shared.network_off_the_path()

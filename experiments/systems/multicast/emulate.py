@@ -1,4 +1,4 @@
-"""The agents and the controller service of an emulated run."""
+"""The agents and the controller service of a run."""
 
 import math
 from functools import partial
@@ -15,7 +15,13 @@ from minicast.experiments.plan.plan import Feed, Plan
 from minicast.experiments.plan.streams import start_player
 from minicast.experiments.plan.video import playout_of
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.systems.multicast.setup import MulticastSetup, add_built_in_switches, assemble
+from minicast.experiments.systems.multicast.setup import (
+    MulticastSetup,
+    add_built_in_switches,
+    assemble,
+    needs_steady_state,
+)
+from minicast.experiments.systems.multicast.steady.steps import plan_steady_state
 from minicast.media.codecs.svc.layers import LayerFormat
 from minicast.media.codecs.svc.loop import LayeredLoop, encode_loop
 from minicast.media.source.clip import Clip, open_clip, prepare_source
@@ -24,13 +30,16 @@ _LONGEST_LOOP_S = 60.0
 
 
 def emulate(scenario: Scenario, plan: Plan) -> None:
+    if plan.engine == "model" and needs_steady_state(scenario):
+        plan_steady_state(scenario, plan)
+        return
     setup = assemble(scenario, plan)
     video, settings, address = scenario.video, setup.settings, plan.network.address
     clip = open_clip(video.source)
     width, height = (4 * round(side / 4) for side in clip.size_at(settings.height))
     layout = LayerFormat(width, height, video.fps, video.segment_frames, settings.layer_rates_bps)
     catalogue = Catalogue(setup.pricing.channels, layout)
-    loop = None if plan.feeds else _encode_ahead(plan, clip, layout)
+    loop = None if plan.feeds else _noted_loop(plan, clip, layout)
     urls = {feed.channel: feed.endpoints["dash"] for feed in plan.feeds}
     for host in setup.sources:
         config = source.SourceConfig(address(host), catalogue, loop or urls, settings.multicasts)
@@ -50,17 +59,21 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
         ]
 
 
-def _encode_ahead(plan: Plan, clip: Clip, layout: LayerFormat) -> LayeredLoop:
+def encode_ahead(clip: Clip, layout: LayerFormat, duration_s: float) -> LayeredLoop:
     length_s = min(clip.duration_s or _LONGEST_LOOP_S, _LONGEST_LOOP_S)
-    segments = max(1, min(math.floor(length_s / layout.segment_s), math.ceil(plan.duration_s / layout.segment_s)))
-    prepared = prepare_source(clip, (layout.width, layout.height), layout.fps, length_s)
+    segments = max(1, min(math.floor(length_s / layout.segment_s), math.ceil(duration_s / layout.segment_s)))
+    return encode_loop(prepare_source(clip, (layout.width, layout.height), layout.fps, length_s), layout, segments)
+
+
+def _noted_loop(plan: Plan, clip: Clip, layout: LayerFormat) -> LayeredLoop:
+    loop = encode_ahead(clip, layout, plan.duration_s)
     if clip.credit:
         plan.notes.append(f"Footage: {clip.credit}.")
     plan.notes.append(
         f"The layers were encoded ahead and released at live pace, so latency leaves out encoding. Every video loops "
-        f"the same {segments * layout.segment_s:g} s of the clip, each from its own starting point."
+        f"the same {loop.segments * layout.segment_s:g} s of the clip, each from its own starting point."
     )
-    return encode_loop(prepared, layout, segments)
+    return loop
 
 
 def _start_caches(setup: MulticastSetup, plan: Plan, catalogue: Catalogue) -> None:

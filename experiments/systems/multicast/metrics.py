@@ -43,7 +43,7 @@ METRICS = [
         "Bytes saved on the trees' links between switches, against a copy of its layers for each viewer.",
     ),
     Metric("repaired_pct", "measured", "lower", "Of the bytes that multicast viewers got, those that came over HTTP."),
-    Metric("cache_hit_pct", "measured", "higher", "The requests that caches could answer. Null in the model."),
+    Metric("cache_hit_pct", "measured", "higher", "The requests that caches could answer. Null in a steady state."),
 ]
 
 

@@ -10,7 +10,7 @@ from minicast.common.errors import InputError, suggest
 from minicast.controller.multicast.routes import nearest_route
 from minicast.controller.ports import Attachment, Port, PortFacts
 from minicast.controller.view import View
-from minicast.experiments.engines.emulation.operator import attachments
+from minicast.experiments.engines.operator import attachments
 from minicast.experiments.plan.audience import Viewer
 from minicast.experiments.plan.hosts import SERVER_SYSCTLS, access_links, add_viewer_hosts, attach_host
 from minicast.experiments.plan.plan import Plan
@@ -22,6 +22,8 @@ from minicast.experiments.systems.multicast.topologies import TOPOLOGIES, PaperT
 from minicast.topologies.network import Network, Shaping
 
 _PAPER_CACHE_BYTES = (25e6, 50e6, 100e6)
+_MOST_VIDEO_BPS, _MOST_AUDIENCE_BPS = 5e6, 50e6
+"""Beyond these, following every datagram takes longer than the run lasts."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,15 @@ class MulticastSetup:
                 raise InputError(f"no path leads from a source to {host}", place="network.links", fix="Add a link.")
             servers.append(route.source.host)
         return servers
+
+
+def needs_steady_state(scenario: Scenario) -> bool:
+    """In the model. A chain, events and mobiles need packets, however long that takes."""
+    settings = scenario.settings(MulticastSettings)
+    if len(scenario.written_stages()) > 1 or scenario.events or scenario.network.mobiles:
+        return False
+    video_bps, viewers = sum(settings.layers) * settings.scale, len(settings.audience or ()) or scenario.viewers.count
+    return video_bps > _MOST_VIDEO_BPS or viewers * video_bps > _MOST_AUDIENCE_BPS
 
 
 def assemble(scenario: Scenario, plan: Plan) -> MulticastSetup:

@@ -8,6 +8,7 @@ from minicast.experiments.scenario.fields import Unused, after_the_end
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine
 from minicast.experiments.systems.multicast.settings import MulticastSettings
+from minicast.experiments.systems.multicast.setup import needs_steady_state
 
 _TAKE_A_STEP = ("dda", "dda-unprojected", "h-dda")
 
@@ -40,7 +41,8 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
     elif settings.audience is None or scenario.viewers.count:
         yield from shared.unused_by_viewers(scenario, plan, "multicast.viewer_switches")
     if engine == "model":
-        yield Unused("video.source multicast.height", shared.NO_PICTURES)
-        yield Unused("multicast.caches.size multicast.caches.eviction", "the model's caches never run out of room")
-        yield from shared.unused_by_every_model()
         yield shared.network_off_the_path()
+        if needs_steady_state(scenario):
+            yield Unused("video.source multicast.height", shared.NO_PICTURES)
+            yield Unused("multicast.caches.size multicast.caches.eviction", "in a steady state caches never fill")
+            yield Unused("viewers.jitter viewers.uplink", "a steady state has no packets")

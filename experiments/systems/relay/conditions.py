@@ -1,4 +1,4 @@
-"""What the paths are really like, second by second. The testbed's links follow this, and so does the model."""
+"""What the paths are really like, second by second. The links follow this, and so do steady flows."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The first mile on the testbed: its programs, its controller service, and the changes to its links."""
+"""The first mile: its programs, its controller service, and the changes to its links."""
 
 import math
 from typing import Any
@@ -17,17 +17,17 @@ from minicast.controller.relay.service import Steering
 from minicast.experiments.plan.changes import Kill, SetLink, StartAgent
 from minicast.experiments.plan.hosts import SERVER_SYSCTLS
 from minicast.experiments.plan.plan import Plan
-from minicast.experiments.plan.streams import encoding_of, player_config, served_feed, start_origin, start_player
+from minicast.experiments.plan.streams import encoding_of, served_feed, start_origin
 from minicast.experiments.plan.video import tracks_of
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.relay.conditions import LinkConditions
-from minicast.experiments.systems.relay.network import HopRoute, HopRoutes, add_network, add_viewers, drawn_links
+from minicast.experiments.systems.relay.network import HopRoute, HopRoutes, add_network, drawn_links
 from minicast.experiments.systems.relay.settings import FaultSettings, RelaySettings
-from minicast.experiments.systems.relay.setup import ORIGIN, RelaySetup
+from minicast.experiments.systems.relay.setup import MOST_HOSTS, ORIGIN, RelaySetup
+from minicast.experiments.systems.relay.steady import plan_steady_state
+from minicast.experiments.systems.relay.viewers import start_viewers
 from minicast.topologies.network import Link, Shaping
 
-# A broadcaster's report on every relay and server must fit in one packet.
-_MOST_EMULATED_HOSTS = 100
 # A change cannot lift a limit, only raise it.
 _UNLIMITED_BPS = 10e9
 
@@ -132,9 +132,11 @@ def _start_first_mile(scenario: Scenario, plan: Plan, setup: RelaySetup, faults:
 def emulate(scenario: Scenario, plan: Plan) -> None:
     setup = RelaySetup.of(scenario)
     setup.check()
-    hops, paths = len(setup.relays) + len(setup.servers), (len(setup.relays) + 1) * len(setup.servers)
-    if max(len(setup.senders), hops) > _MOST_EMULATED_HOSTS or paths > MAX_PATHS:
-        limits = f"{_MOST_EMULATED_HOSTS} broadcasters, {_MOST_EMULATED_HOSTS} relays and servers, {MAX_PATHS} paths"
+    if not setup.can_be_emulated:
+        if plan.engine == "model":
+            plan_steady_state(scenario, plan, setup)
+            return
+        limits = f"{MOST_HOSTS} broadcasters, {MOST_HOSTS} relays and servers, {MAX_PATHS} paths"
         raise InputError(f"this is more than can be emulated ({limits})", place="relay", fix="Use `minicast model`.")
     conditions = add_network(scenario, plan.network, setup)
     for name in (*setup.roles(), ORIGIN):
@@ -142,10 +144,11 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
     _schedule_link_changes(plan, conditions)
     _start_first_mile(scenario, plan, setup, conditions.faults)
     feeds = [served_feed(plan, name, ORIGIN, tracks_of(scenario.uploaded_ladder())) for name in setup.senders]
-    for viewer, row in add_viewers(scenario, plan, setup).items():
-        plan.at(float(setup.opens_s[row]), start_player(viewer, player_config(scenario, viewer, feeds[row])))
+    start_viewers(scenario, plan, setup, feeds.__getitem__)
     plan.feeds += feeds
     plan.notes += conditions.fault_notes()
+    if plan.engine == "model":
+        return
     if any(link.up.loss or link.down.loss for link in plan.network.links.values()):
         plan.notes.append("Path costs rest on the few probes that are lost, so they vary between runs of one seed.")
     if setup.publishers:

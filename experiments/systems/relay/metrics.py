@@ -32,8 +32,10 @@ METRICS = [
         "The median over the attempts that succeeded. With low-latency delivery the encoder paces it.",
     ),
     Metric("upload_retries", "measured", "lower", "Attempts that failed or were late."),
-    Metric("upload_frames_lost", "measured", "lower", "Encoded, but not in what the origin kept. Null in the model."),
-    Metric("upload_frames_repeated", "measured", "lower", "Kept by the origin more than once. Null in the model."),
+    Metric(
+        "upload_frames_lost", "measured", "lower", "Encoded, but not in what the origin kept. Null in a steady state."
+    ),
+    Metric("upload_frames_repeated", "measured", "lower", "Kept by the origin more than once. Null in a steady state."),
     Metric(
         "path_cost_over_optimum_pct",
         "measured",

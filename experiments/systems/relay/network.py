@@ -14,9 +14,6 @@ import numpy as np
 
 from minicast.algorithms.relay.problem import Floats
 from minicast.common.errors import InputError, suggest
-from minicast.experiments.plan.audience import Viewer
-from minicast.experiments.plan.hosts import add_viewer_hosts
-from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.relay.conditions import BURST_HEADROOM, LinkConditions
 from minicast.experiments.systems.relay.setup import ORIGIN, RelaySetup
@@ -141,16 +138,3 @@ def add_network(scenario: Scenario, network: Network, setup: RelaySetup) -> Link
             node.position = (x, 4 * (0.5 - (row + 0.5) / len(names)))
     network.hosts[ORIGIN].position = (7, 0 if len(setup.servers) % 2 == 0 else 2)
     return conditions
-
-
-def add_viewers(scenario: Scenario, plan: Plan, setup: RelaySetup) -> dict[Viewer, int]:
-    """Those at the origin, each with the row of its channel. Publishers come first: they are there to be watched."""
-    if not setup.settings.watch:
-        return {}
-    if (last := scenario.stages()[-1]).key != "relay" and last.group == "viewer":  # it starts viewer1 and so on itself
-        plan.notes.append(f"The viewers are those of `{last.key}`, so `relay.watch` adds none at the origin.")
-        return {}
-    switch = plan.network.switch_of(ORIGIN)
-    order = sorted(setup.most_popular_first(), key=lambda row: row not in setup.publishers)
-    viewers = plan.audience.add("relay", add_viewer_hosts(scenario, plan, [switch]))
-    return {viewer: order[index % len(order)] for index, viewer in enumerate(viewers)}

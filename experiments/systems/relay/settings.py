@@ -63,7 +63,7 @@ class SenderSettings(Section):
 
 
 class FaultSettings(Section):
-    """A relay is killed, or all its links take this rate, delay or loss. Unlike `events`, faults apply in the model."""
+    """A relay is killed, or all its links take this rate, delay or loss."""
 
     at: Duration
     relay: Name = BUSIEST

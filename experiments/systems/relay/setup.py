@@ -8,11 +8,14 @@ import numpy as np
 
 from minicast.algorithms.relay.problem import Floats, Problem, link_cost_ms
 from minicast.common.errors import InputError, suggest
+from minicast.common.protocols.steering import MAX_PATHS
 from minicast.common.units import format_rate
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.relay.settings import BUSIEST, RelaySettings, SenderSettings
 
 ORIGIN = "origin"
+MOST_HOSTS = 100
+"""A broadcaster's report on every relay and server must fit in one packet."""
 _PARETO_SHAPE = 1.2
 _MOST_HOPS = 30_000_000
 
@@ -66,6 +69,11 @@ class RelaySetup:
         capacity, server_limit = np.full((len(relays), len(servers)), link_bps), np.full(len(servers), server_bps)
         publishers = range(first_publisher, count)
         return cls(settings, names, publishers, relays, servers, popularity, opens_s, bitrate, capacity, server_limit)
+
+    @property
+    def can_be_emulated(self) -> bool:
+        hops, paths = len(self.relays) + len(self.servers), (len(self.relays) + 1) * len(self.servers)
+        return max(len(self.senders), hops) <= MOST_HOSTS and paths <= MAX_PATHS
 
     def check(self) -> None:
         if not self.senders:

@@ -25,8 +25,8 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
     if not setup.publishers:
         yield Unused("relay.publisher_rate", "there are no publishers")
     if settings.policy not in POLICY or not POLICY.find(settings.policy).bandit:
-        # Under `run` they still tell the controller which paths are barred.
-        keys = "relay.candidates relay.bar relay.deadline" if engine == "model" else "relay.candidates"
+        # Agents still tell the controller which paths are barred.
+        keys = "relay.candidates" if setup.can_be_emulated else "relay.candidates relay.bar relay.deadline"
         yield Unused(keys, "under this policy broadcasters only follow the plan")
     yield from after_the_end(scenario.duration, "relay.faults", [fault.at for fault in settings.faults])
     if settings.watch and "relay" in scenario.systems():
@@ -34,6 +34,7 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
     else:
         yield Unused("viewers.*", "nobody watches at the relay's origin")
     if engine == "model":
-        yield shared.PICTURES
-        yield from shared.unused_by_every_model()
         yield shared.network_off_the_path()
+    if not setup.can_be_emulated:
+        yield shared.PICTURES
+        yield Unused("events", "in a steady state, uploads meet only `relay.faults`", partly=True)

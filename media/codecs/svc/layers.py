@@ -22,6 +22,8 @@ _VP9_CONFIGURATION = bytes([1, 0, 0, 0, 0, 30, 0x82, 2, 2, 2, 0, 0])
 _FULL_SIZE_BITS_PER_PIXEL = 0.1
 # At 7, libvpx often smears the time stamp in middle layers; at 9, a layer can make the picture worse.
 _SPEED = 8
+_PIXEL_S = 2e-8
+"""The CPU time for each pixel of each layer, on the reference core."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class LayerFormat:
         """Layers with too few bits for the full picture are half as wide and high; the others refine it."""
         enough_bps = _FULL_SIZE_BITS_PER_PIXEL * self.width * self.height * self.fps
         return [1 if track.bitrate_bps >= enough_bps else 2 for track in self.tracks[:-1]] + [1]
+
+    @property
+    def encoding_cores(self) -> float:
+        return sum(self.fps * self.width * self.height * _PIXEL_S / by**2 for by in self.divisors)
 
     @property
     def header(self) -> TrackHeader:

@@ -9,11 +9,11 @@ from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Chart
 from minicast.experiments.systems.crowd360.cell import RadioCell
 from minicast.experiments.systems.crowd360.metrics import metrics
-from minicast.experiments.systems.crowd360.model import Workforce
 from minicast.experiments.systems.crowd360.report import chapters
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings
 from minicast.experiments.systems.crowd360.setup import selector_of
 from minicast.experiments.systems.crowd360.stage import STAGE
+from minicast.experiments.systems.crowd360.steady import Workforce
 
 
 def lowest_share(scenario):

@@ -8,7 +8,7 @@ from minicast.media.measure.stamp import plane_of, read_stamp
 from minicast.media.packaging.cmaf import ChunkReader, read_init
 from minicast.media.sphere.geometry import Grid
 from minicast.media.sphere.panorama import open_panorama
-from minicast.media.sphere.tiles import BACKDROP, TileCutter, Tiling, cut_ahead, decode_segment, transcode
+from minicast.media.sphere.tiles import BACKDROP, TileCutter, Tiling, cut_ahead, decode_segment
 from minicast.media.track import Cadence, Rung
 
 TILING = Tiling(
@@ -49,7 +49,7 @@ def test_a_looped_tile_keeps_its_stamps_and_gets_its_media_time_through_transcod
     assert [clip.stamp_offset_s(number) for number in (1, 6, 7)] == [0, 3, 3]
     source, target = TILING.targets()["tile5-100k"]
     original = clip.segment(source.name, HEADERS[source.name], 7)
-    result = b"".join(transcode(TILING, HEADERS[source.name], original, target, 7))
+    result = b"".join(TILING.transcode(HEADERS[source.name], original, target, 7))
     assert stamps(target.name, result) == [500, 600, 700, 800, 900]
     assert next(decode_segment(HEADERS[target.name], result)).width == 80
     for track, data in ((source.name, original), (target.name, result)):

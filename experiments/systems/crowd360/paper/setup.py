@@ -16,8 +16,8 @@ from minicast.experiments.scenario.load import load_scenario, parse_setting
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.crowd360.cell import RadioCell
 from minicast.experiments.systems.crowd360.metrics import timed_tasks, viewport_delays_s
-from minicast.experiments.systems.crowd360.model import CellModel, Workforce
 from minicast.experiments.systems.crowd360.setup import selector_of
+from minicast.experiments.systems.crowd360.steady import CellModel, Workforce
 from minicast.topologies.radio import Floats
 
 _TILE_BITS, _HOLDERS, _REQUESTERS = 500_000, 5, 15
@@ -106,7 +106,8 @@ class SchemeResult:
 
 def play_cell(scenario: Scenario) -> SchemeResult:
     cell, log = RadioCell(scenario), _MemoryLog()
-    CellModel(scenario, cell, log, []).run()
+    for _ in CellModel(scenario, cell, [], shares_links=False).rounds(log):
+        pass
     tasks, received = timed_tasks(log.by_kind[TileTask], log.by_kind[TileTranscoded]), log.by_kind[TileReceived]
     numbers, delays_s = [task.number for task in tasks], [task.delay_s for task in tasks]
     hosts, slowest_s = cell.requester_hosts, viewport_delays_s(received)

@@ -1,7 +1,7 @@
 """Runs of the stage's model on the paper's forest, reduced to what the figures need."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,13 +10,12 @@ import numpy as np
 
 from minicast.algorithms.multicast.events import LayersReceived
 from minicast.algorithms.multicast.problem import Floats
-from minicast.common.events import EventLog
 from minicast.common.events.playback import Played
-from minicast.experiments.plan.planning import base_plan
+from minicast.experiments.engines.model.simulation import simulate
+from minicast.experiments.plan.planning import make_plan
 from minicast.experiments.results.playback import Viewing, viewings
 from minicast.experiments.results.run import Run
 from minicast.experiments.scenario.load import load_scenario, parse_setting
-from minicast.experiments.systems.multicast.model import model
 from minicast.experiments.systems.multicast.settling import Tracking
 
 POLICIES = ("h-dda", "havs", "bola", "shared-prices")
@@ -55,8 +54,7 @@ def modelled(policy: str, *settings: str) -> Iterator[Run]:
     overrides = [parse_setting(each) for each in (f"multicast.rate_control={policy}", *settings)]
     scenario = load_scenario("multicast-paper", overrides)
     with TemporaryDirectory() as folder:
-        with closing(EventLog(Path(folder, "events"), "model")) as log:
-            model(scenario, base_plan(scenario), log)
+        simulate(make_plan(scenario, "model"), scenario.seed, Path(folder))
         yield Run(Path(folder), scenario, policy, "model", "complete", scenario.duration, {})
 
 

@@ -1,4 +1,4 @@
-"""The model's network: each link is a queue of fluid, drained at its capacity."""
+"""Each link is a queue of fluid, drained at its capacity."""
 
 import math
 from collections import Counter, defaultdict
@@ -6,14 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 from minicast.common.events import EventLog
-from minicast.common.events.testbed import MediumCapacity, Traffic
+from minicast.common.events.testbed import Capacity, Traffic
 from minicast.controller.ports import Port
-from minicast.experiments.engines.model.viewers import log_capacity
 from minicast.experiments.systems.multicast.setup import MulticastSetup
 from minicast.topologies.network import FULL_FRAME_BYTES
+from minicast.topologies.simulated.steady import steady_window
 
 Flow = TypeVar("Flow")
-_LEAST_QUEUE_FRAMES, _QUEUE_S = 32, 0.1
 _COUNTER_INTERVAL_S = 0.5
 
 
@@ -22,6 +21,8 @@ class FluidNetwork:
 
     def __init__(self, setup: MulticastSetup, log: EventLog) -> None:
         self.cross_bps: dict[Port, float] = {}
+        self.pulled: set[tuple[str, int, str, int]] = set()
+        """The segments that caches have: by cache, video, track and number."""
         self._setup, self._view, self._log = setup, setup.view, log
         links = setup.network.links
         self._shapings = {port: links[facts.link].toward(facts.toward) for port, facts in self._view.ports.items()}
@@ -34,17 +35,16 @@ class FluidNetwork:
         self._logged_s = 0.0
         self._cross = [(flow, setup.ports_between(flow.sender, flow.receiver)) for flow in setup.settings.cross_traffic]
         for facts in self._view.ports.values():
-            log_capacity(log, links[facts.link], facts.toward, setup.scenario.duration)
-        for medium, rate_bps in self._view.medium_rates_bps.items():
-            log.emit(MediumCapacity(medium, rate_bps, t=0.0))
+            log.emit(Capacity(facts.link, facts.toward, facts.rate_bps, t=0.0))
 
     def advance(self, now_s: float) -> None:
         for port, trace in self._traces.items():
-            self._view.ports[port].rate_bps = trace.rate_at(now_s)
+            if (rate_bps := trace.rate_at(now_s)) != (facts := self._view.ports[port]).rate_bps:
+                facts.rate_bps = rate_bps
+                self._log.emit(Capacity(facts.link, facts.toward, rate_bps, t=now_s))
         for name, medium in self._setup.network.media.items():
-            if medium.trace and (rate_bps := medium.trace.rate_at(now_s)) != self._view.medium_rates_bps[name]:
-                self._view.medium_rates_bps[name] = rate_bps
-                self._log.emit(MediumCapacity(name, rate_bps, t=now_s))
+            if medium.trace:
+                self._view.medium_rates_bps[name] = medium.trace.rate_at(now_s)
         self.cross_bps = defaultdict(float)
         for flow, ports in self._cross:
             for port in ports if flow.at <= now_s < flow.until_s else ():
@@ -112,8 +112,7 @@ class FluidNetwork:
 
     def _queue_bytes(self, port: Port) -> float:
         shaping = self._shapings[port]
-        default = max(_LEAST_QUEUE_FRAMES * FULL_FRAME_BYTES, (shaping.mean_bps or 0) * _QUEUE_S / 8)
-        return shaping.queue_bytes or (shaping.queue_packets or 0) * FULL_FRAME_BYTES or default
+        return shaping.queue_limit(shaping.mean_bps) * (FULL_FRAME_BYTES if shaping.queue_packets else 1)
 
     def round_trip_s(self, ports: Sequence[Port]) -> float:
         """Down through the queues, and back over equally long links without any. Infinite during an outage."""
@@ -139,7 +138,6 @@ class FluidNetwork:
 
 
 def tcp_bound_bps(round_trip_s: float, loss: float) -> float:
-    """Mathis, Semke, Mahdavi and Ott's bound on TCP's rate under loss."""
     if loss <= 0 or not round_trip_s:
         return math.inf
-    return 8 * FULL_FRAME_BYTES * math.sqrt(1.5 / loss) / round_trip_s * (1 - loss)
+    return 8 * FULL_FRAME_BYTES * float(steady_window(loss)) / round_trip_s * (1 - loss)

@@ -1,26 +1,48 @@
-"""Every change to a link goes through here, so that the kernel, the event log and the controller agree on it."""
+"""Every change to a link goes through here, so that the links, the event log and the controller agree on it."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import partial
+from typing import Any, Protocol
 
 from minicast.common.errors import RunError
 from minicast.common.events import Clock, EventLog
-from minicast.common.events.evidence import Lateness
 from minicast.common.events.testbed import Capacity, Carrier, Impaired, Limited, MediumCapacity, Traffic
-from minicast.experiments.engines.emulation.operator import Operator
-from minicast.experiments.engines.emulation.timers import Timers
-from minicast.experiments.plan.changes import SetLink
-from minicast.topologies.network import Link, Medium
-from minicast.topologies.testbed.link_backends import Direction
-from minicast.topologies.testbed.testbed import Testbed
+from minicast.common.scheduler import Scheduler
+from minicast.experiments.engines.operator import Operator
+from minicast.experiments.plan.changes import LimitLink, LinkChange, SetCarrier, SetLink, SetMedium
+from minicast.topologies.network import Counters, Link, Medium, Shaping
 from minicast.topologies.trace import Trace
 
 # HTB lets a frame out first and pays for it afterwards, at the rate in force when it left. Below this rate, that debt
 # would run on well into a trace's next step, so such a step is a stretch of outage and a short one at this rate.
 _LEAST_TRACE_RATE_BPS = 48_000.0
-_TRACE_ALLOWED_LATE_S = 0.25
 
 SetRate = Callable[[float | None], None]
+
+
+class Direction(Protocol):
+    link: Link
+    toward: str
+    shaping: Shaping
+
+
+class Wires(Protocol):
+    """The links of either engine."""
+
+    @property
+    def directions(self) -> Mapping[tuple[str, str], Direction]:
+        """By link and by the node they lead toward."""
+
+    def follow(self, direction: Any, trace: Trace, zero_monotonic: float) -> bool:
+        """False if it must be given each of the trace's rates in turn."""
+
+    def set_rate(self, direction: Any, rate_bps: float | None) -> None: ...
+
+    def set_medium_rate(self, medium: str, rate_bps: float | None) -> None: ...
+
+    def set_impairments(self, changes: Iterable[tuple[Any, dict[str, float]]]) -> None: ...
+
+    def set_carrier(self, links: list[Link], up: bool) -> None: ...
 
 
 def enforceable_steps(trace: Trace, start_s: float) -> Iterator[tuple[float, float, float]]:
@@ -35,9 +57,8 @@ def enforceable_steps(trace: Trace, start_s: float) -> Iterator[tuple[float, flo
 
 
 class LinkControl:
-    def __init__(self, testbed: Testbed, operator: Operator, timers: Timers, clock: Clock, log: EventLog) -> None:
-        self._testbed = testbed
-        self._wires = testbed.wires
+    def __init__(self, wires: Wires, operator: Operator, timers: Scheduler, clock: Clock, log: EventLog) -> None:
+        self._wires = wires
         self._operator = operator
         self._timers = timers
         self._clock = clock
@@ -64,7 +85,38 @@ class LinkControl:
         if losses:
             self._wires.set_impairments(losses)
 
-    def set_link(self, change: SetLink) -> None:
+    def apply(self, change: LinkChange) -> None:
+        match change:
+            case SetLink():
+                self._set_link(change)
+            case LimitLink(link, rate_bps):
+                self._limit_link(link, rate_bps)
+            case SetCarrier(link, up):
+                (self._cut.discard if up else self._cut.add)(link)
+                self._update_carriers([self._directions(link, None)[0].link])
+            case SetMedium(medium, rate_bps):
+                self._set_medium_capacity(medium, rate_bps, self._clock.now())
+
+    def set_host(self, host: str, online: bool) -> None:
+        (self._offline.discard if online else self._offline.add)(host)
+        self._update_carriers(self._operator.network.links_of(host))
+
+    def record(self, readings: Iterable[tuple[Direction, Counters]]) -> None:
+        now_s = self._clock.now()
+        for direction, counters in readings:
+            if direction.link.name in self._operator.network.links:
+                self._log.emit(Traffic(direction.link.name, direction.toward, *counters, t=now_s))
+
+    def stop(self) -> None:
+        """No more of any trace is announced."""
+        self._traces.clear()
+
+    def take_lateness_s(self) -> float | None:
+        """How late it has followed a trace at worst, since the last call. None if it follows none."""
+        late_s, self._worst_late_s = round(self._worst_late_s, 4), 0.0
+        return late_s if self._traces else None
+
+    def _set_link(self, change: SetLink) -> None:
         directions = self._directions(change.link, change.toward)
         values = {key: getattr(change, key) for key in ("delay_s", "jitter_s", "loss")}
         if values := {key: value for key, value in values.items() if value is not None}:
@@ -76,7 +128,7 @@ class LinkControl:
             for direction in directions:
                 self._set_capacity(direction, change.rate_bps, self._clock.now())
 
-    def limit_link(self, link: str, rate_bps: float | None) -> None:
+    def _limit_link(self, link: str, rate_bps: float | None) -> None:
         for direction in self._directions(link, None):
             key = link, direction.toward
             if rate_bps is None:
@@ -86,28 +138,8 @@ class LinkControl:
             self._reapply[key]()
         self._log.emit(Limited(link, rate_bps))
 
-    def set_medium(self, medium: str, rate_bps: float) -> None:
-        self._set_medium_capacity(medium, rate_bps, self._clock.now())
-
-    def set_carrier(self, link: str, up: bool) -> None:
-        (self._cut.discard if up else self._cut.add)(link)
-        self._update_carriers([self._directions(link, None)[0].link])
-
-    def set_host(self, host: str, online: bool) -> None:
-        (self._offline.discard if online else self._offline.add)(host)
-        self._update_carriers(self._testbed.network.links_of(host))
-
-    def record(self) -> None:
-        now_s = self._clock.now()
-        for direction, counters in self._wires.counters():
-            if direction.link.name in self._testbed.network.links:
-                self._log.emit(Traffic(direction.link.name, direction.toward, *counters, t=now_s))
-        if self._traces:
-            late_s, self._worst_late_s = round(self._worst_late_s, 4), 0.0
-            self._log.emit(Lateness("following traces", late_s, _TRACE_ALLOWED_LATE_S))
-
     def _directions(self, link: str, toward: str | None) -> list[Direction]:
-        found = self._testbed.network.links.get(link)
+        found = self._operator.network.links.get(link)
         nodes = [node for node in (found.first.node, found.second.node) if toward in (None, node)] if found else []
         if not nodes:
             raise RunError(f"there is no link '{link}'" + (f" toward '{toward}'" if toward else ""))
@@ -121,6 +153,7 @@ class LinkControl:
         self._wires.set_carrier([link for link in links if link.name not in down], up=True)
         for link in links:
             self._log.emit(Carrier(link.name, up=link.name not in down))
+            self._operator.notice_carrier(link, up=link.name not in down)
 
     def _set_medium_capacity(self, medium: str, capacity: Trace | float | None, start_s: float) -> None:
         def announce(rate_bps: float | None) -> None:
@@ -135,9 +168,7 @@ class LinkControl:
             self._operator.tell_direction(direction.link, direction.toward, rate_bps=rate_bps)
 
         key = direction.link.name, direction.toward
-        if isinstance(capacity, Trace) and capacity.packet_times_ms is not None:
-            origin = self._clock.zero_monotonic - capacity.packet_start_s
-            self._wires.follow_packet_times(direction, capacity.packet_times_ms, origin)
+        if isinstance(capacity, Trace) and self._wires.follow(direction, capacity, self._clock.zero_monotonic):
             self._set(key, capacity, lambda _: None, announce, start_s)
         else:
             self._set(key, capacity, partial(self._wires.set_rate, direction), announce, start_s)
@@ -160,7 +191,7 @@ class LinkControl:
                 duration_s, enforced_bps, asked_bps = next(steps)
                 apply(enforced_bps, asked_bps)
                 self._worst_late_s = max(self._worst_late_s, self._clock.now() - due_s)
-                self._timers.at(due_s + duration_s, partial(step, due_s + duration_s))
+                self._timers.at(due_s + duration_s, step, due_s + duration_s)
 
         if isinstance(capacity, Trace) and len(set(capacity.rates_bps)) > 1:
             steps = self._traces[key] = enforceable_steps(capacity, start_s)

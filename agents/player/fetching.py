@@ -1,0 +1,92 @@
+"""The player's round of requests: what it asks for and when, what it makes of the bytes, and what follows a failure.
+
+It moves no bytes itself. A subclass does, over HTTP or, for a modelled crowd, as mere sizes.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+
+from minicast.agents.player.player import Player
+from minicast.agents.runtime.context import Context
+from minicast.agents.transport.base import RETRY_PAUSE_S, StatusError, failure_reason, patience_s
+from minicast.algorithms.adaptation.playout import Piece
+from minicast.algorithms.adaptation.policy import Policy
+from minicast.algorithms.adaptation.session import Session, Transfer
+from minicast.media.packaging.cmaf import MalformedMediaError
+from minicast.media.packaging.mpd import Manifest, Representation
+
+_SAME_CLOCK_S = 0.002
+
+
+def stream_start_s(context: Context, manifest: Manifest) -> float:
+    """Media time 0 on the run's clock."""
+    start_s = manifest.start_unix - context.clock.zero_unix
+    return 0.0 if abs(start_s) < _SAME_CLOCK_S else start_s
+
+
+class FetchLoop(ABC):
+    """One viewer's reading of one channel."""
+
+    def __init__(self, context: Context, player: Player, policy: Policy, abandons: bool) -> None:
+        self.context, self.player, manifest = context, player, self.manifest
+        timing = manifest.segment_s, manifest.chunk_s or manifest.segment_s, stream_start_s(context, manifest)
+        self.session = Session(policy, player.playout, *timing, abandons)
+        self._failures = 0
+        self._delivered = False
+
+    @property
+    @abstractmethod
+    def manifest(self) -> Manifest:
+        """The latest."""
+
+    @abstractmethod
+    def ladder(self) -> Sequence[Representation]:
+        """What the policy may choose from, lowest first."""
+
+    @abstractmethod
+    async def read_manifest(self) -> Manifest: ...
+
+    @abstractmethod
+    async def download(self, chosen: Representation, number: int, transfer: Transfer, silence_s: float) -> bool:
+        """Calls `take` as bytes arrive, and returns False once that does. It times out after so much silence."""
+
+    def take(self, transfer: Transfer, size_bytes: int, pieces: Iterable[Piece], ends_chunk: bool) -> bool:
+        """`pieces` are those that these bytes complete. False if the download is to be given up as too slow."""
+        now_s = self.context.clock.now()
+        for piece in pieces:
+            self.player.add(piece)
+            self._delivered = True
+        transfer.receive(size_bytes, now_s, ends_chunk)
+        return ends_chunk or not self.session.should_abandon(transfer, now_s)
+
+    async def run(self) -> None:
+        clock = self.context.clock
+        while True:
+            index, due_s = self.session.next_segment(clock.now())
+            await self.context.sleep_until(due_s)
+            self.player.play_unseen(clock.now())
+            ladder = self.ladder()
+            chosen = ladder[self.session.choose([each.bitrate_bps for each in ladder], clock.now())]
+            await self._fetch(chosen, self.manifest.start_number + index, due_s)
+
+    async def _fetch(self, chosen: Representation, number: int, due_s: float) -> None:
+        clock = self.context.clock
+        transfer, self._delivered = self.session.request(chosen.track, number, clock.now()), False
+        silence_s = patience_s(self._failures) + (self.manifest.chunk_s or 0)
+        reason, absent = None, False
+        try:
+            if not await self.download(chosen, number, transfer, silence_s):
+                reason = "abandoned"
+        except StatusError as error:
+            reason = failure_reason(error)
+            manifest = await self.read_manifest()
+            # Worth another try if its track was withdrawn, or if it is only a little late.
+            absent = chosen in manifest.representations and clock.now() > due_s + manifest.segment_s
+        except MalformedMediaError as error:
+            reason, absent = str(error), True
+        except OSError as error:
+            reason = failure_reason(error)
+        self.session.finish(transfer, clock.now(), reason, move_on=not reason or absent or self._delivered)
+        self._failures = self._failures + 1 if reason and not transfer.size_bytes else 0
+        if self._failures:
+            await self.context.sleep_until(clock.now() + RETRY_PAUSE_S)
