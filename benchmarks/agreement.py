@@ -13,7 +13,6 @@ from statistics import fmean
 from agreement_cases import SYSTEM_CASES, Case, live_cases
 
 from minicast import experiments
-from minicast.experiments.reproduce.comparisons import COMPARISONS
 from minicast.experiments.results.folder import ResultsFolder
 from minicast.experiments.results.playback import viewings
 from minicast.experiments.results.run import Run
@@ -63,7 +62,8 @@ def agrees(metric: str, emulation: float, model: float) -> bool:
 def cell(metric: str, runs: list[Figures], model: Figures) -> str:
     """A miss is in bold."""
     mean = fmean(each[metric] for each in runs)
-    text = ", ".join(f"{value:,.{0 if mean >= 100 else 2 if 0 < mean < 2 and metric != STALLED else 1}f}" for value in (mean, model[metric]))
+    digits = 0 if mean >= 100 else 2 if mean < 2 and metric != STALLED else 1
+    text = f"{mean:,.{digits}f}, {model[metric]:,.{digits}f}"
     return text if agrees(metric, mean, model[metric]) else f"**{text}**"
 
 
@@ -87,8 +87,8 @@ def table(cases: dict[str, Case], folder: Path, own_metrics: bool) -> None:
         metrics = [BITRATE, LATENCY, STALLED]
         cells = [cell(metric, runs[0], model[0]) for metric in metrics]
         agreeing += not any("*" in each for each in cells)
-        if name in COMPARISONS:
-            metrics.append(COMPARISONS[name].metric)
+        if case.own_metric:
+            metrics.append(case.own_metric)
             cells.append(f"`{metrics[-1]}`: {cell(metrics[-1], runs[0], model[0])}")
         print("|", " | ".join([name, *cells, *[""] * (3 + own_metrics - len(cells))]), "|", flush=True)
         ordered += [(f"{name}: {metric}", alike) for metric, alike in orders(runs, model, metrics)]

@@ -13,6 +13,7 @@ class Case(NamedTuple):
     policies: str
     """The engines' figures are compared for the first, and the order of the two."""
     settings: dict[str, Any]
+    own_metric: str | None = None
 
 
 def _behind(link: dict[str, Any], viewers: int) -> dict[str, Any]:
@@ -46,9 +47,9 @@ def live_cases(traces: Path) -> dict[str, Case]:
 
 SYSTEM_CASES = {
     "end-to-end": Case("end-to-end", "hybrid", {}),
-    "relay": Case("relay", "hybrid,direct", {}),
-    "edge": Case("edge", "priced,lcf-hpf", {}),
-    "multicast": Case("multicast", "shared-prices,bola", {}),
-    "brokerage": Case("brokerage", "online,local", {}),
-    "crowd360": Case("crowd360", "bandit,random", {}),
+    "relay": Case("relay", "hybrid,direct", {}, "upload_delay_p50_ms"),
+    "edge": Case("edge", "priced,lcf-hpf", {}, "edge_offered_vmaf"),
+    "multicast": Case("multicast", "shared-prices,bola", {}, "backbone_mb"),
+    "brokerage": Case("brokerage", "online,local", {}, "satisfaction"),
+    "crowd360": Case("crowd360", "bandit,random", {}, "crowd_task_delay_ms"),
 }

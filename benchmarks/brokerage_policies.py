@@ -9,23 +9,17 @@ headers, headroom and play-out buffer. A trace is left out if the lowest level a
 
 import sys
 import tempfile
-from contextlib import closing
 from pathlib import Path
 from statistics import fmean
 
 import numpy as np
 import yaml
 
+from minicast import experiments
 from minicast.algorithms.brokerage.exact import optimum
 from minicast.algorithms.brokerage.policies import POLICY
 from minicast.algorithms.brokerage.policy import play
 from minicast.algorithms.brokerage.problem import Instance, steps
-from minicast.common.events import EventLog
-from minicast.experiments.plan.planning import base_plan
-from minicast.experiments.results.evaluation import evaluate
-from minicast.experiments.results.run import Run
-from minicast.experiments.scenario.load import load_scenario
-from minicast.experiments.systems.brokerage.model import model
 from minicast.experiments.systems.brokerage.paper.setup import BUDGET_PER_SLOT, LADDER_KB_S, fading, priced_instance
 from minicast.experiments.systems.brokerage.setup import slot_means_bps
 from minicast.topologies.formats.bandwidth import read_bandwidth
@@ -74,15 +68,11 @@ def modelled(path: Path, trace: Trace, money: float, knows: str) -> Result | Non
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "scenario.yaml").write_text(yaml.safe_dump(written))
-        scenario = load_scenario(folder / "scenario.yaml")
-        with closing(EventLog(folder / "events", "model")) as log:
-            model(scenario, base_plan(scenario), log)
-        run = Run(folder, scenario, "online", "model", "complete", scenario.duration, {})
-        evaluate(run)
+        (run,) = experiments.model(folder / "scenario.yaml", out=folder / "out", report=False)["runs"]
     share, spent, stall_s = (
-        run.metrics[key] for key in ("satisfaction_of_optimum_pct", "spend_of_budget_pct", "stall_s")
+        run["metrics"][key] for key in ("satisfaction_of_optimum_pct", "spend_of_budget_pct", "stall_s")
     )
-    return None if share is None else (share / 100, (spent or 0) / 100, 100 * (stall_s or 0) / scenario.duration)
+    return None if share is None else (share / 100, (spent or 0) / 100, 100 * (stall_s or 0) / run["elapsed_s"])
 
 
 def show(label: str, results: list[Result]) -> None:

@@ -50,7 +50,7 @@ def model(
     out: _AnyPath | None = None,
     report: bool = True,
 ) -> dict[str, Any]:
-    """Like `run`, on the fast engine and without root."""
+    """Like `run`, in simulated time and without root."""
     from minicast.experiments.runner.experiment import run_models
 
     variants = _variants(scenario, policy, settings, seed, duration)
@@ -66,13 +66,14 @@ def ablate(
     duration: str | None = None,
     out: _AnyPath | None = None,
     report: bool = True,
+    engine: str = "emulation",
 ) -> dict[str, Any]:
-    """Like `run`, for a chain whole and then without each of its systems."""
-    from minicast.experiments.runner.experiment import run_emulations
+    """Like `run`, for a chain whole and then without each of its systems. The other engine is `model`."""
+    from minicast.experiments.runner.experiment import run_on
     from minicast.experiments.runner.variants import ablated
 
     variants = ablated(_variants(scenario, policy, settings, seed, duration))
-    return _summary(run_emulations(variants, Path(out) if out else None, False, Observer(), report))
+    return _summary(run_on(engine, variants, Path(out) if out else None, Observer(), report))
 
 
 def report(folder: _AnyPath) -> dict[str, Any]:

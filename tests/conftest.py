@@ -82,3 +82,20 @@ def side_by_side(run_scenario):
             }
 
     return call
+
+
+@pytest.fixture(scope="session")
+def modelled(tmp_path_factory):
+    """Models a shipped name or YAML text in this process, with settings as for `--set`. Returns its one `Run`."""
+    from minicast.experiments.runner.experiment import run_models
+    from minicast.experiments.runner.observer import Observer
+    from minicast.experiments.runner.variants import load_variants
+
+    def call(scenario, *settings):
+        folder = tmp_path_factory.mktemp("model")
+        if "\n" in scenario:
+            (folder / "scenario.yaml").write_text(textwrap.dedent(scenario))
+            scenario = folder / "scenario.yaml"
+        return run_models(load_variants(scenario, settings), folder / "results", Observer(), report=False).runs[0]
+
+    return call

@@ -40,9 +40,11 @@ def test_it_lies_in_one_folder():
     assert all(name.startswith("experiments/systems/mirror/") for name in FILES)
 
 
-def test_a_job_without_a_file_is_refused_in_plain_words(minicast):
-    done = minicast("model", "mirror")
-    assert (done.returncode, "`mirror` has no model.py" in done.stderr) == (2, True), done.stderr
+def test_the_model_runs_it_without_further_work(minicast):
+    done = minicast("model", "mirror", "--no-report", "--json")
+    assert done.returncode == 0, done.stderr
+    metrics = json.loads(done.stdout)["runs"][0]["metrics"]
+    assert (metrics["mirror_uses"], metrics["viewers_without_picture"]) == (3, 0)
 
 
 @pytest.mark.emulation

@@ -131,13 +131,18 @@ class Link:
     up: Shaping
 
     def end(self, node: str) -> End:
-        return {self.first.node: self.first, self.second.node: self.second}[node]
+        return self.first if self._is_first(node) else self.second
 
     def far_end(self, node: str) -> End:
-        return {self.first.node: self.second, self.second.node: self.first}[node]
+        return self.second if self._is_first(node) else self.first
 
     def toward(self, node: str) -> Shaping:
-        return {self.first.node: self.down, self.second.node: self.up}[node]
+        return self.down if self._is_first(node) else self.up
+
+    def _is_first(self, node: str) -> bool:
+        if node != self.first.node and node != self.second.node:
+            raise KeyError(node)
+        return node == self.first.node
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 from minicast.algorithms.adaptation.policy import Snapshot, sustainable_rung, timely_rung
 
@@ -14,12 +15,19 @@ def bola_rung(bitrates_bps: Sequence[float], buffer_s: float, low_s: float, high
 
     V and gamma p are set so that the lowest rung is chosen up to `low_s` of buffer, and the highest from `high_s`.
     """
+    scores = [(worth - buffer_s) / bitrate_bps for worth, bitrate_bps in _worths(tuple(bitrates_bps), low_s, high_s)]
+    return scores.index(max(scores))
+
+
+@lru_cache(maxsize=64)
+def _worths(bitrates_bps: tuple[float, ...], low_s: float, high_s: float) -> list[tuple[float, float]]:
+    """V (utility + gamma p) for each rung, with its bitrate."""
     utilities = [1 + math.log(bitrate / bitrates_bps[0]) for bitrate in bitrates_bps]
     if utilities[-1] == 1:
-        return 0
+        return [(0.0, bitrates_bps[0])]
     gamma_p = (utilities[-1] - 1) / (high_s / low_s - 1)
     v = low_s / gamma_p
-    return max(range(len(utilities)), key=lambda m: (v * (utilities[m] + gamma_p) - buffer_s) / bitrates_bps[m])
+    return [(v * (utility + gamma_p), bitrate) for utility, bitrate in zip(utilities, bitrates_bps, strict=True)]
 
 
 class Bola:

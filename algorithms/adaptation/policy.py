@@ -45,10 +45,14 @@ class Policy(Protocol):
 
 def recent_throughput_bps(snapshot: Snapshot, now_s: float) -> float:
     """The harmonic mean of the last few downloads, which one lucky burst cannot lift. 0 before the first."""
-    recent = snapshot.downloads[-_RECENT_DOWNLOADS:]
-    fresh = [each for each in recent if now_s - each.end_s <= _STALE_AFTER_S] or recent[-1:]
-    rates_bps = [each.throughput_bps for each in fresh]
-    return len(rates_bps) / sum([1 / rate_bps for rate_bps in rates_bps]) if rates_bps and all(rates_bps) else 0.0
+    count, s_per_bit = 0, 0.0
+    for each in snapshot.downloads[-_RECENT_DOWNLOADS:][::-1]:
+        if count and now_s - each.end_s > _STALE_AFTER_S:
+            break
+        if not each.throughput_bps:
+            return 0.0
+        count, s_per_bit = count + 1, s_per_bit + 1 / each.throughput_bps
+    return count / s_per_bit if count else 0.0
 
 
 def highest_rung_within(snapshot: Snapshot, rate_bps: float) -> int:

@@ -1,6 +1,7 @@
 """What a live player requests next, and when it gives a request up. The player and the model both run it."""
 
 import math
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Sequence
 from operator import index
@@ -96,7 +97,7 @@ class Session:
             buffer_s=self._playout.buffered_s(now_s),
             target_buffer_s=self._playout.settings.buffer_s,
             playing=self._playout.playing,
-            last_rung=None if last_bps is None else max(0, sum(rate <= last_bps for rate in ladder) - 1),
+            last_rung=None if last_bps is None else max(0, bisect_right(ladder, last_bps) - 1),
             downloads=tuple(self._downloads),
             round_trip_s=min(self._round_trips_s, default=0.0),
         )

@@ -4,6 +4,7 @@ Each kind of event is a dataclass. Its kind and its fields are part of the resul
 change one. Those of a single system are in its own `events` module.
 """
 
+import contextlib
 import json
 import math
 import os
@@ -12,6 +13,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import KW_ONLY, MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar, dataclass_transform, get_args
+
+import orjson
 
 from minicast.common.errors import InputError, writing
 
@@ -36,6 +39,7 @@ class Event(_Dataclass):
     told_by: ClassVar[str]
     own_fields: ClassVar[list[tuple[str, Any, Any]]]
     """The name, type and default of each, in the order in which they are written."""
+    optional_fields: ClassVar[list[str]]
     _: KW_ONLY
     t: float = math.nan
     """Seconds since time 0. By default, when it is logged."""
@@ -47,6 +51,7 @@ class Event(_Dataclass):
         if kind:
             cls.event, cls.told_by = kind, told_by
             cls.own_fields = [(each.name, each.type, each.default) for each in fields(cls)[2:]]
+            cls.optional_fields = [name for name, _, default in cls.own_fields if default is None]
             TYPES.setdefault(kind, []).append(cls)
 
 
@@ -69,6 +74,10 @@ class Record(NamedTuple):
 
     def read(self, kind: type[AnyEvent]) -> AnyEvent:
         """A field that older releases did not write has a default, or may be None."""
+        values = {**self.content, "source": self.source}
+        del values["event"]
+        with contextlib.suppress(TypeError):
+            return kind(**values)
         values = {}
         for name, annotation, default in kind.own_fields:
             if name in self.content or (default is MISSING and type(None) in get_args(annotation)):
@@ -84,10 +93,17 @@ def typed(records: Iterable[Record]) -> Iterator[Event]:
     return (each.read(kind) for each in records for kind in TYPES.get(each.kind, ()) if kind.told_by in each.content)
 
 
+def _parse(line: bytes) -> Any:
+    try:
+        return orjson.loads(line)
+    except orjson.JSONDecodeError:  # it refuses Infinity and NaN
+        return json.loads(line)
+
+
 def parse_line(file: Path, number: int, line: bytes) -> Record | None:
     """None for a line that a kill or a full disk cut short."""
     try:
-        content = json.loads(line)
+        content = _parse(line)
         return Record(str(content["event"]), content["t"] + 0, file, number, content)
     except (ValueError, TypeError, KeyError):
         return None
@@ -152,10 +168,12 @@ class EventLog:
             if self._clock is None:
                 raise TypeError("a log without a clock needs the time of each event")
             t = self._clock.now()
-        content = {"t": round(t, 6), "event": event.event}
-        for name, _, default in event.own_fields:
-            if (value := getattr(event, name)) is not None or default is not None:
-                content[name] = value
+        content = {"t": 0.0, "event": event.event, **vars(event)}
+        content["t"] = round(t, 6)
+        del content["source"]
+        for name in event.optional_fields:
+            if content[name] is None:
+                del content[name]
         return content
 
     def _write(self, pending: bytes) -> None:

@@ -62,9 +62,9 @@ class PlaybackStarted(ViewerEvent, kind="playback_started"):
 
 class Played(ViewerEvent, kind="played"):
     """A segment, or the part of it that was shown, with the latency of each frame whose stamp was read. The event's
-    time, `arrived_s`, `decode_s` (how long decoding took) and `media_s` are those of its first frame. A model has no
-    `bytes`. A viewer who decodes adds `shown_ms`, how long after the event's time each latency was read, and `lost_s`,
-    the part of `played_s` that gave no picture. The first release did not log the last four.
+    time, `arrived_s`, `decode_s` (how long decoding took) and `media_s` are those of its first frame. A steady state
+    may have no `bytes`. A viewer who decodes adds `shown_ms`, how long after the event's time each latency was read,
+    and `lost_s`, the part of `played_s` that gave no picture. The first release did not log the last four.
     """
 
     track: str

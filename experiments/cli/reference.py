@@ -18,7 +18,8 @@ _EVENTS = """\
 # Events
 
 Generated from their types. Each is a line of JSON in a run's `events/WRITER.jsonl` and a row of `tables/KIND.csv`, with
-`t` (seconds since time 0) and `event` (its kind). A field marked `?` may be null or absent.
+`t` (seconds since time 0) and `event` (its kind). A field marked `?` may be null or absent. The model has one log,
+`events/model.jsonl`, in which an agent's lines also have its name as `source`.
 """
 _METRICS = """\
 # Metrics

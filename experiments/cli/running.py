@@ -63,14 +63,15 @@ def ablate(
     out: Out = None,
     report: Report = True,
     as_json: Json = False,
+    engine: Annotated[str, typer.Option(metavar="NAME", help="emulation, which needs root, or model.")] = "emulation",
 ) -> None:
-    """Emulate a chain whole, then without each system, to see what each adds or costs. Needs root."""
-    from minicast.experiments.runner.experiment import run_emulations
+    """Run a chain whole, then without each system, to see what each adds or costs."""
+    from minicast.experiments.runner.experiment import run_on
     from minicast.experiments.runner.variants import ablated, load_variants
 
     variants = ablated(load_variants(scenario, settings or (), policy or (), seed, duration))
     with ProgressDisplay() as display:
-        results = run_emulations(variants, out, False, display, report)
+        results = run_on(engine, variants, out, display, report)
     _conclude(results, as_json)
 
 
@@ -84,7 +85,7 @@ def model(
     report: Report = True,
     as_json: Json = False,
 ) -> None:
-    """Run a scenario's policies on formulas: fast, at any size, without root."""
+    """Run a scenario in simulated time: fast, repeatable, at large sizes, and without root."""
     from minicast.experiments.runner.experiment import run_models
     from minicast.experiments.runner.variants import load_variants
 

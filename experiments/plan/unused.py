@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.fields import Unused
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.scenario.video import CROWD
+from minicast.experiments.scenario.video import MOST_FOLLOWED
 from minicast.topologies.simulated.congestion import CONTROLS
 
 VIEWER_LINK_KEYS = " ".join(
     f"viewers.{key}" for key in ("rate", "trace", "stagger", "uplink", "delay", "jitter", "loss", "queue")
 )
 NO_PICTURES = "a steady state has no pictures"
+PICTURES = Unused("video.source video.preset video.ladder.*.height", NO_PICTURES)
 _LINKS = ("network.links.*", "network.links.*.down", "network.links.*.up", "viewers", "live.broadcaster")
 
 
@@ -21,7 +22,7 @@ def unused_by_model(scenario: Scenario) -> Iterator[Unused]:
     yield Unused("network.backend network.flows", "the model has no real switches or packets")
     exact = (f"{each}.trace.exact" for each in (*_LINKS, "brokerage.regions.*.lenders.*"))
     yield Unused(" ".join(exact), "the model follows a trace's rate in each 100 ms")
-    if scenario.viewers.count + sum(event.viewers or 0 for event in scenario.events) <= CROWD:
+    if scenario.viewers.count + sum(event.viewers or 0 for event in scenario.events) <= MOST_FOLLOWED:
         yield Unused("viewers.decode", "the model measures every viewer's latency")
     controls = {"network.congestion_control": scenario.network.congestion_control}
     for index, host in enumerate(scenario.network.hosts):

@@ -33,7 +33,7 @@ def playback_chapters(run: Run) -> list[Chapter]:
     audience = viewings(run)
     if not audience:
         return []
-    charted = _sample(audience)
+    charted = _sample(run, audience)
     blocks: list[Block] = [*_pictures(run, charted)]
     if any(each.played for each in charted):
         blocks.append(_bitrates_and_buffers(run, charted))
@@ -43,9 +43,10 @@ def playback_chapters(run: Run) -> list[Chapter]:
     return [Chapter("What the viewers saw", _introduction(run, charted, audience), blocks)]
 
 
-def _sample(audience: Sequence[Viewing]) -> list[Viewing]:
-    """A few viewers, spread over those whose latency is known."""
-    measured = [each for each in audience if each.latencies_ms]
+def _sample(run: Run, audience: Sequence[Viewing]) -> list[Viewing]:
+    """A few viewers, spread over those whose latency and buffer are known."""
+    sampled = {each.viewer for each in run.events(BufferLevel)}
+    measured = [each for each in audience if each.viewer in sampled and each.latencies_ms]
     pool = measured if len(audience) > _CHARTED_VIEWERS and measured else audience
     count = min(len(pool), _CHARTED_VIEWERS)
     return [pool[index * len(pool) // count] for index in range(count)]

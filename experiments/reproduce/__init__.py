@@ -1,1 +1,1 @@
-"""Redraws the papers. Each system's `paper/study.py` has `conduct` and `MODEL_LACKS`."""
+"""Redraws the papers. Each system's `paper/study.py` has `conduct`."""

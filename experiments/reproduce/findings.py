@@ -12,7 +12,6 @@ from minicast.experiments.reporting.blocks import Block, Chapter, Chart, Table
 from minicast.experiments.reporting.page import write_chapters
 from minicast.experiments.reporting.wording import format_number
 from minicast.experiments.reproduce.claims import TOLERANCE, Claim, PaperFigure, Study
-from minicast.experiments.reproduce.engines import AGREEMENT, Agreement
 from minicast.experiments.results.tables import write_csv
 
 _RULE = (
@@ -54,27 +53,15 @@ def claims_table(claims: list[Claim]) -> Table:
     return Table(["Where", "Claim", "Paper", "Model", "Emulated", "Verdict", "Why"], rows)
 
 
-def agreements_table(agreements: list[Agreement]) -> Table:
-    columns = ["System", "Metric", "Emulated", "Model", "Difference", f"Over {AGREEMENT:.0%}: the model lacks"]
-    rows = []
-    for each in agreements:
-        figures = _number(each.emulated), _number(each.modelled), f"{each.difference:+.1%}"
-        lacks = each.model_lacks if abs(each.difference) > AGREEMENT else ""
-        rows.append([each.system, f"{each.metric} of {each.policy}", *figures, lacks])
-    return Table(columns, rows)
-
-
-def write_findings(folder: Path, studies: dict[str, Study], agreements: list[Agreement], quick: bool) -> None:
+def write_findings(folder: Path, studies: dict[str, Study], quick: bool) -> None:
     rows = claim_rows(studies)
     write_csv(folder / "claims.csv", list(rows[0]), rows)
     tables = {system: claims_table(study.claims) for system, study in studies.items()}
-    engines = {"The two engines": agreements_table(agreements)} if agreements else {}
-    markdown = (f"## {title}\n\n{_markdown(table)}" for title, table in (tables | engines).items())
+    markdown = (f"## {title}\n\n{_markdown(table)}" for title, table in tables.items())
     with writing(folder):
         (folder / "claims.md").write_text("\n".join(markdown), encoding="utf-8")
     size = " These are quick runs, below the papers' size and with few seeds." if quick else ""
     chapters = [Chapter("How claims are judged", _RULE + size)]
-    chapters += [Chapter(title, blocks=[table]) for title, table in engines.items()]
     (folder / "figures").mkdir()
     for system, study in studies.items():
         figures = [block for figure in study.figures for block in _blocks(figure)]

@@ -3,14 +3,14 @@
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 from minicast.common.errors import InputError, suggest
 from minicast.common.linux.quiet import quiet_solver
 from minicast.experiments.reporting.charts import house_style
-from minicast.experiments.reproduce import engines
 from minicast.experiments.reproduce.claims import Conditions, Study
-from minicast.experiments.reproduce.comparisons import COMPARISONS
+from minicast.experiments.reproduce.emulated import COMPARED_POLICIES, emulate_system, stored_metrics
 from minicast.experiments.reproduce.findings import write_findings
 from minicast.experiments.results.folder import ResultsFolder, hand_to_user, missing_folders
 from minicast.experiments.runner.observer import Observer
@@ -19,7 +19,7 @@ from minicast.topologies.testbed.machine import check_prerequisites
 
 def _conduct(system: str, conditions: Conditions) -> Study:
     with house_style(), quiet_solver():
-        study: Study = engines.study_module(system).conduct(conditions)
+        study: Study = import_module(f"minicast.experiments.systems.{system}.paper.study").conduct(conditions)
     return study
 
 
@@ -27,9 +27,9 @@ def reproduce(
     wanted: str, quick: bool, seed: int, emulate: bool, runs: Path | None, out: Path, observer: Observer
 ) -> dict[str, Study]:
     """`runs` is the folder of an earlier command that emulated."""
-    if wanted not in ("all", *COMPARISONS):
-        raise InputError(f"unknown system '{wanted}'", fix=suggest(wanted, ["all", *COMPARISONS]))
-    systems = list(COMPARISONS) if wanted == "all" else [wanted]
+    if wanted not in ("all", *COMPARED_POLICIES):
+        raise InputError(f"unknown system '{wanted}'", fix=suggest(wanted, ["all", *COMPARED_POLICIES]))
+    systems = list(COMPARED_POLICIES) if wanted == "all" else [wanted]
     if runs and (emulate or not any((runs / system / "emulation").is_dir() for system in systems)):
         fix = "In place of --emulate, give the folder of an earlier `reproduce --emulate`."
         raise InputError("these runs cannot be used", place=f"--runs {runs}", fix=fix)
@@ -40,15 +40,15 @@ def reproduce(
     out.mkdir(parents=True, exist_ok=True)
     try:
         for system in systems if emulate else ():  # before the studies, which would take its cores
-            engines.run_both(system, seed, out, observer)
+            emulate_system(system, seed, out, observer)
         runs = out if emulate else runs
         observer.step(f"Modelling {', '.join(systems)}")
-        conditions = [Conditions(quick, seed, engines.stored_metrics(runs, each, "emulation")) for each in systems]
+        conditions = [Conditions(quick, seed, stored_metrics(runs, each)) for each in systems]
         workers = min(len(systems), os.cpu_count() or 1)
         with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
             studies = dict(zip(systems, pool.map(_conduct, systems, conditions), strict=True))
         observer.step("Drawing")
-        write_findings(out, studies, [found for each in systems if (found := engines.agreement(runs, each))], quick)
+        write_findings(out, studies, quick)
     finally:
         hand_to_user([*made, *out.rglob("*")])
     return studies

@@ -1,12 +1,15 @@
 """Carries out the runs of one command, on either engine, and leaves their results folder."""
 
 import contextlib
+import gc
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import get_args
 
-from minicast.common.errors import InputError, RunError, explain, root_cause, writing
+from minicast.common.errors import InputError, RunError, explain, root_cause, suggest, writing
+from minicast.common.garbage import seldom_collected
 from minicast.experiments.engines.emulation.emulation import emulate
 from minicast.experiments.plan.arrivals import last_network
 from minicast.experiments.plan.plan import Plan
@@ -19,6 +22,7 @@ from minicast.experiments.runner.forecast import overload_warning
 from minicast.experiments.runner.observer import Observer
 from minicast.experiments.runner.publishing import publish
 from minicast.experiments.runner.variants import Variant
+from minicast.experiments.scenario.stage import Engine
 from minicast.topologies.testbed import machine
 from minicast.topologies.testbed.neighbours import crowding_warning
 from minicast.topologies.testbed.open_files import make_room_for
@@ -66,7 +70,7 @@ def run_models(variants: list[Variant], out: Path | None, observer: Observer, re
     if not variants[0].scenario.stages():
         cause = "the model runs no commands, and this scenario has nothing else"
         raise InputError(cause, fix="Use `minicast run`.")
-    with _results(variants, out, observer, report) as results:
+    with seldom_collected(), _results(variants, out, observer, report) as results:
         for variant in variants:
             run = results.add_run(variant.scenario, variant.policy, "model", describe_environment(None))
             results.save()
@@ -75,6 +79,14 @@ def run_models(variants: list[Variant], out: Path | None, observer: Observer, re
         for note in dict.fromkeys(note for run in results.runs for note in run.notes):
             observer.note(note)
     return results
+
+
+def run_on(engine: str, variants: list[Variant], out: Path | None, observer: Observer, report: bool) -> ResultsFolder:
+    if engine not in get_args(Engine):
+        raise InputError(f"unknown engine '{engine}'", fix=suggest(engine, get_args(Engine)))
+    if engine == "model":
+        return run_models(variants, out, observer, report)
+    return run_emulations(variants, out, False, observer, report)
 
 
 @contextlib.contextmanager
@@ -131,6 +143,7 @@ def _model(run: Run, step: Callable[..., None]) -> None:
     simulate(plan, run.scenario.seed, run.folder, lambda done_s: step("Modelling", done_s, plan.duration_s))
     run.adopt(plan)
     run.status, run.elapsed_s = "complete", plan.duration_s
+    gc.collect()  # the simulation makes room for its events
     run.environment["computing_s"] = round(time.monotonic() - started, 3)
 
 

@@ -11,6 +11,8 @@ from minicast.experiments.scenario.network import Queue, TraceSettings
 
 _HEIGHT_UP_TO_BPS = ((350e3, 180), (800e3, 270), (1600e3, 360), (3000e3, 540), (5000e3, 720))
 CROWD, _DECODING_IN_A_CROWD = 32, 4
+MOST_FOLLOWED = 200
+"""The most viewers for all of whom the model logs buffers and links over time."""
 
 
 class RungSettings(Section):
@@ -121,7 +123,7 @@ class ViewerSettings(Section):
     """A player that is this much further behind than it aims to be skips ahead."""
     decode: Annotated[int, Field(ge=1)] = 8
     """At most this many viewers decode and measure latency. The others fetch and play without pictures. In a crowd of
-    more than 32, the default is 4. The model logs a crowd's buffers, requests and links only for these."""
+    more than 32, the default is 4. With more than 200, the model logs buffers and links over time only for these."""
 
     @model_validator(mode="after")
     def _decode_fewer_in_a_crowd(self) -> "ViewerSettings":

@@ -3,6 +3,7 @@
 import errno
 import math
 import os
+import shutil
 import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from minicast.common.errors import InputError
 from minicast.media.packaging.encryption import ENCRYPTED_FIX, is_encrypted_mp4
 from minicast.media.source.cache import cache_folder, cached, file_identity, unwritable_cache
 from minicast.media.source.container import open_input
+from minicast.media.source.conversion import PREPARED_X264, convert_in_process
 from minicast.media.source.dash_content import find_pieces
 
 _DEFAULT_CREDIT = "Big Buck Bunny, (c) 2008 Blender Foundation, www.bigbuckbunny.org, CC BY 3.0"
@@ -100,14 +102,22 @@ def prepare_source(clip: Clip, size: tuple[int, int], fps: int, length_s: float)
     limit_s = _PREPARED_STEP_S * math.ceil(min(length_s, clip.duration_s or length_s) / _PREPARED_STEP_S)
 
     def convert(target: Path) -> None:
+        if not has_ffmpeg():
+            convert_in_process(clip.path, target, size, fps, limit_s)
+            return
         regular = _video_of(clip.path).filter("fps", fps=fps, eof_action="pass")
         pictures = regular.filter("scale", *size, out_range="tv").filter("setsar", 1)
-        encoding = {"vcodec": "libx264", "preset": "superfast", "tune": "fastdecode", "crf": 16, "bf": 0}
-        run_ffmpeg(pictures.output(f"file:{target}", t=limit_s, pix_fmt="yuv420p", **encoding), clip.path)
+        output = pictures.output(f"file:{target}", t=limit_s, pix_fmt="yuv420p", vcodec="libx264", **PREPARED_X264)
+        run_ffmpeg(output, clip.path)
         open_clip(target)
 
     key = (1, file_identity(clip.path), size, fps, limit_s)
     return Source(cached("sources", key, convert, ".mp4"), *size, fps)
+
+
+def has_ffmpeg() -> bool:
+    """The model must work without the program."""
+    return shutil.which("ffmpeg") is not None
 
 
 def run_ffmpeg(output: Any, subject: Path) -> None:

@@ -5,13 +5,13 @@ from pathlib import Path
 import ffmpeg
 
 from minicast.media.source.cache import cached, file_identity
-from minicast.media.source.clip import Clip, open_clip, run_ffmpeg
+from minicast.media.source.clip import Clip, has_ffmpeg, open_clip, run_ffmpeg
 
 
 def open_panorama(path: Path | None, size: tuple[int, int]) -> Clip:
     """The clip at `path`, which is taken to be equirectangular, or else the room at this size."""
     clip = open_clip(path)
-    if path is not None:
+    if path is not None or not has_ffmpeg():
         return clip
 
     def project(target: Path) -> None:

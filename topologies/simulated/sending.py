@@ -138,11 +138,13 @@ class Sender:
             # What a link lets through in one burst need not be told apart.
             burst = min(self._way.least_bps * BURST_S / (8 * FULL_FRAME_BYTES), window / 2)
             length = min(max(1, window // self._trains, int(burst)), _LONGEST_TRAIN)
+            # Trains would otherwise break into ever smaller ones.
+            least = 1 if window < self._control.threshold else (length + 1) // 2
             while (unsent_bytes := self.written - self._sent) > 0:
-                if self._packets + min(length, -(-unsent_bytes // TCP_PAYLOAD_BYTES)) > window:
+                if (room := window - self._packets) < min(least, -(-unsent_bytes // TCP_PAYLOAD_BYTES)):
                     self._limited_until = self._serial
                     break
-                self._send_new(length)
+                self._send_new(min(length, room))
         if self._flight and self._due_s == math.inf:
             self._set_timer()
 

@@ -55,7 +55,7 @@ class LoneFlow:
         return self.busy_until_s
 
     def carry(self, size_bytes: int, until_s: float) -> int:
-        """Follows `begin`. Returns how many of these bytes arrive by `until_s`; `busy_until_s` is when the last does."""
+        """After `begin`: how many of these bytes arrive by `until_s`. The last does at `busy_until_s`."""
         began_s, round_trip_s = self.busy_until_s, self.down_s + self.up_s
         rounds = 0
         if size_bytes > self._window_bytes and self._window_bytes < self._bytes_per_s * round_trip_s:

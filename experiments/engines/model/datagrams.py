@@ -128,7 +128,8 @@ class DatagramTransport(asyncio.DatagramTransport):
         channel.on_readable = lambda: protocol.datagram_received(*channel.recvfrom(0))
 
     def sendto(self, data: Any, addr: Any = None) -> None:
-        self._socket.sendto(data, addr or self._remote)
+        if address := addr or self._remote:
+            self._socket.sendto(data, address)
 
     def is_closing(self) -> bool:
         return self._socket.is_closed

@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
-from minicast.common.events import Clock, Event, EventLog
+import orjson
+
+from minicast.common.events import Clock, Event, EventLog, plain_value
+from minicast.common.events.playback import ViewerEvent
 
 SOURCE = "model"
 _BATCH = 2000
@@ -13,13 +16,15 @@ class ModelLog(EventLog):
 
     def __init__(self, folder: Path, clock: Clock) -> None:
         super().__init__(folder, SOURCE, clock)
-        self._lines: list[str] = []
+        self._lines: list[bytes] = []
 
     def emit(self, event: Event, source: str | None = None) -> None:
         content = self._content(event)
         if source:
             content["source"] = source
-        self._lines.append(self._encode(content))
+        # Nearly all of a crowd's log is of these. orjson is several times as fast, but would write infinity as null.
+        is_finite = isinstance(event, ViewerEvent)
+        self._lines.append(orjson.dumps(content, plain_value) if is_finite else self._encode(content).encode())
         if len(self._lines) >= _BATCH:
             self._flush()
 
@@ -31,14 +36,14 @@ class ModelLog(EventLog):
 
     def _flush(self) -> None:
         lines, self._lines = self._lines, []
-        self._write("\n".join([*lines, ""]).encode())
+        self._write(b"\n".join([*lines, b""]))
 
 
 class AgentLog(EventLog):
     def __init__(self, log: ModelLog, source: str) -> None:
         self._log, self._source = log, source
-        self.left_out: tuple[type[Event], ...] = ()
+        self.is_muted = False
 
     def emit(self, event: Event) -> None:
-        if not isinstance(event, self.left_out):
+        if not self.is_muted:
             self._log.emit(event, self._source)

@@ -11,7 +11,7 @@ from typing import Any
 from minicast.agents.runtime.context import Context, Finished
 from minicast.agents.runtime.machine import MACHINE, machine
 from minicast.common.errors import InputError, RunError, explain, root_cause
-from minicast.common.events import Clock, Event
+from minicast.common.events import Clock
 from minicast.common.events.testbed import Killed, Started
 from minicast.experiments.engines.model.log import AgentLog, ModelLog
 from minicast.experiments.engines.model.loop import LATE_S, settle
@@ -114,7 +114,7 @@ class Processes:
         """Nothing that an agent does from now on is logged, or counts as a fault."""
         self._is_stopping = True
         for process in self._running:
-            process.log.left_out = (Event,)
+            process.log.is_muted = True
             process.machine.die()
         self._running.clear()
 
@@ -127,7 +127,7 @@ class Processes:
 
     def _kill(self, process: _Process) -> None:
         del self._running[process]
-        process.log.left_out = (Event,)
+        process.log.is_muted = True
         process.machine.die()
         process.task.cancel()
         self.log.emit(Killed(process.start.name))

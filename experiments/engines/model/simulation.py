@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import random
 import sys
@@ -57,7 +56,8 @@ def simulate(plan: Plan, seed: int, folder: Path, progress: Callable[[float], No
 class _Simulation:
     def __init__(self, plan: Plan, seed: int, folder: Path, clock: SimulatedClock, log: ModelLog) -> None:
         self._plan, self._clock, self._log, self._scheduler = plan, clock, log, clock.scheduler
-        self._loop, self._wires = SimulatedLoop(self._scheduler), SimulatedWires(self._scheduler, seed)
+        self._loop = SimulatedLoop(self._scheduler)  # type: ignore[abstract]
+        self._wires = SimulatedWires(self._scheduler, seed)
         routes = Routes(self._scheduler, self._wires)
         self._kernels, self._switches = Kernels(routes, seed), Switches(routes)
         self._links = LinkControl(self._wires, self._switches, self._scheduler, clock, log)
@@ -148,17 +148,15 @@ class _Simulation:
 
 @contextlib.contextmanager
 def _interpreter_for(seed: int) -> Iterator[None]:
-    """Libraries and users' policies may draw from Python's own generator. Garbage is collected less often."""
-    state, deepest, thresholds = random.getstate(), sys.getrecursionlimit(), gc.get_threshold()
+    """Libraries and users' policies may draw from Python's own generator."""
+    state, deepest = random.getstate(), sys.getrecursionlimit()
     random.seed(seed)
     sys.setrecursionlimit(max(deepest, _DEEPEST_CALLS))
-    gc.set_threshold(100_000, *thresholds[1:])
     try:
         yield
     finally:
         random.setstate(state)
         sys.setrecursionlimit(deepest)
-        gc.set_threshold(*thresholds)
 
 
 @contextlib.contextmanager

@@ -38,6 +38,10 @@ def recordings_of(real: Encoding) -> dict[Rung, Recording]:
 
 def stand_in_for_video(plan: Plan) -> None:
     lighten_crowd(plan)
+    if any(isinstance(getattr(change, "config", None), BroadcasterConfig) for _, change in plan.timeline):
+        plan.notes.append(
+            "The model sends blank frames with the sizes of a real encoding, and calculates codecs' timing."
+        )
     plan.replace_configs(BroadcasterConfig, lambda real: replace(real, encoding=RecordedEncoding.of(real.encoding)))
     plan.replace_configs(PlayerConfig, _without_pictures)
 

@@ -73,7 +73,7 @@ class DeviceSettings(Section):
 
 class RequesterSettings(Section):
     """If there is no other stage, `viewers` describes them too. Its `rate`, `trace` and `stagger` replace the radio's
-    downlink; the model and a requester's reports take a trace's mean over each round. Under `run`, its `loss`, `jitter`
+    downlink; a requester's reports and a steady state take a trace's mean over each round. Its `loss`, `jitter`
     and `queue` apply to the link to the base station. In a chain only `buffer`, `catch_up` and `max_drift` apply.
     """
 
@@ -136,7 +136,7 @@ class RadioCellSettings(Section):
     """One way, between the base station and a device or requester. If there is no other stage, a `viewers.delay` that
     is given takes the place of the default."""
     capacity: Annotated[Rate, Field(gt=0)] | None = None
-    """A rate that the base station's downlinks share, under `run`. By default, unlimited."""
+    """A rate that the base station's downlinks share. By default, unlimited."""
     switch: str | None = None
     """Where the cell is attached. By default, at the switch of the feed's server."""
 

@@ -40,7 +40,7 @@ def test_the_other_policy_keeps_its_figures_with_every_seed(minicast, tmp_path, 
     assert all("ValueError: boom" in run["error"] for run in failed)
 
 
-@pytest.mark.parametrize("step", ["model_stages", "evaluate"])
+@pytest.mark.parametrize("step", ["make_plan", "evaluate"])
 @pytest.mark.parametrize("error", [ExceptionGroup("tasks", [KeyError("boom")]), GeneratorExit("boom")], ids=repr)
 def test_any_exception_at_any_step_fails_one_run_alone(tmp_path, monkeypatch, step, error):
     real, errors = getattr(experiment, step), [error]

@@ -1,23 +1,19 @@
-from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from minicast.algorithms.brokerage.events import Decided, RatesGranted
 from minicast.algorithms.brokerage.policies import POLICY
 from minicast.common.errors import InputError
-from minicast.common.events import EventLog
 from minicast.experiments.plan.changes import SetCarrier, SetHost, StartAgent
 from minicast.experiments.plan.plan import Feed
 from minicast.experiments.plan.planning import base_plan
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Chart
-from minicast.experiments.results.evaluation import evaluate
-from minicast.experiments.results.run import Run
 from minicast.experiments.scenario.load import load_scenario, parse_setting
 from minicast.experiments.systems.brokerage.emulate import emulate
 from minicast.experiments.systems.brokerage.metrics import METRICS, metrics
-from minicast.experiments.systems.brokerage.model import model as model_brokerage
 from minicast.experiments.systems.brokerage.report import chapters
 from minicast.experiments.systems.brokerage.setup import BrokerageSetup
 from minicast.topologies.network import Shaping
@@ -28,17 +24,8 @@ def shipped(*settings):
 
 
 @pytest.fixture
-def model(tmp_path_factory):
-    def call(*settings):
-        scenario, folder = shipped(*settings), tmp_path_factory.mktemp("model")
-        plan = base_plan(scenario)
-        with closing(EventLog(folder / "events", "model")) as log:
-            model_brokerage(scenario, plan, log)
-        run = Run(folder, scenario, None, "model", "complete", scenario.duration, {}, notes=plan.notes)
-        evaluate(run)
-        return run
-
-    return call
+def model(modelled):
+    return partial(modelled, "brokerage")
 
 
 def test_money_buys_bitrate(run_scenario):
@@ -50,7 +37,9 @@ def test_money_buys_bitrate(run_scenario):
 
 
 def test_a_seed_repeats_itself(model):
-    first, again, other = (model(f"seed={seed}", "brokerage.churn={stay: 5s, away: 2s}") for seed in (3, 3, 4))
+    first, again, other = (
+        model(f"seed={seed}", "duration=8s", "brokerage.churn={stay: 5s, away: 2s}") for seed in (3, 3, 4)
+    )
     assert first.metrics == again.metrics != other.metrics
 
 

@@ -71,8 +71,3 @@ def test_an_ablation_leaves_out_each_system_that_is_on_for_each_seed():
 def test_what_makes_no_sense_is_refused(refused, cause):
     with pytest.raises(InputError, match=cause):
         refused()
-
-
-def test_the_model_refuses_a_chain_and_leaves_nothing(minicast, tmp_path):
-    assert "one system at a time" in minicast("model", "end-to-end", "--out", tmp_path / "out", status=2).stderr
-    assert not (tmp_path / "out").exists()

@@ -1,6 +1,6 @@
 """The plan, the model and the metrics, none of which needs root."""
 
-from itertools import count
+from functools import partial
 
 import pytest
 
@@ -10,7 +10,7 @@ from minicast.common.events.playback import PlaybackStarted, Played, StallStarte
 from minicast.common.events.testbed import Killed
 from minicast.common.linux.syscalls import Priority
 from minicast.experiments.plan.plan import Feed
-from minicast.experiments.plan.planning import EMULATE, MODEL, base_plan, make_plan
+from minicast.experiments.plan.planning import EMULATE, base_plan, make_plan
 from minicast.experiments.reporting.playback import playback_chapters
 from minicast.experiments.results.playback import playback_metrics
 from minicast.experiments.results.run import Run
@@ -30,17 +30,8 @@ def downlinks(*settings):
 
 
 @pytest.fixture
-def model(tmp_path):
-    folders = (tmp_path / str(index) for index in count())
-
-    def call(*settings):
-        scenario, folder = live(*settings), next(folders)
-        log = EventLog(folder / "events", "model")
-        MODEL.of(STAGE)(scenario, base_plan(scenario), log)
-        log.close()
-        return Run(folder, scenario, None, "model", "complete", scenario.duration, {})
-
-    return call
+def model(modelled):
+    return partial(modelled, "live", "duration=16s", "viewers.count=2")
 
 
 @pytest.fixture

@@ -1,19 +1,14 @@
-from itertools import count
+from functools import partial
 
 import pytest
 
 from minicast.algorithms.multicast.events import LayersGranted, UsableCapacity
 from minicast.common.errors import InputError
-from minicast.common.events import EventLog
 from minicast.common.events.playback import PlaybackStarted, Played
 from minicast.common.events.testbed import Traffic
-from minicast.experiments.plan.planning import base_plan
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Chart
-from minicast.experiments.results.playback import playback_metrics
 from minicast.experiments.results.run import Run
-from minicast.experiments.scenario.load import load_scenario, parse_setting
-from minicast.experiments.systems.multicast import model as engine
 from minicast.experiments.systems.multicast import report
 from minicast.experiments.systems.multicast.metrics import METRICS, metrics
 from minicast.experiments.systems.multicast.settling import Tracking
@@ -23,19 +18,8 @@ TWO_VIDEOS = "multicast.audience=[viewer2, {host: viewer1, video: 2, joins: 5s, 
 
 
 @pytest.fixture
-def model(tmp_path):
-    """The stage alone, without the report that the command would draw."""
-    serial = count()
-
-    def call(*settings):
-        scenario = load_scenario("multicast", [parse_setting(each) for each in (*SMALL, *settings)])
-        folder, plan = tmp_path / str(next(serial)), base_plan(scenario)
-        engine.model(scenario, plan, EventLog(folder / "events", "model"))
-        run = Run(folder, scenario, None, "model", "complete", scenario.duration, {})
-        run.metrics = metrics(run) | playback_metrics(run)
-        return run
-
-    return call
+def model(modelled):
+    return partial(modelled, "multicast", *SMALL)
 
 
 def test_demand_settles_on_the_optimum_after_a_join_and_a_leave(model):

@@ -1,24 +1,21 @@
 """Planning and the model, which need no root."""
 
-import contextlib
+from functools import partial
 
 import pytest
 
 from minicast.algorithms.relay.events import RelayUsage
 from minicast.algorithms.relay.policies import POLICY
 from minicast.common.errors import InputError
-from minicast.common.events import EventLog
 from minicast.experiments.plan.changes import Kill, SetLink, StartAgent
-from minicast.experiments.plan.planning import base_plan, make_plan
+from minicast.experiments.plan.planning import make_plan
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Chart
-from minicast.experiments.results.playback import playback_metrics
-from minicast.experiments.results.run import Run
 from minicast.experiments.scenario.load import load_scenario, parse_setting
-from minicast.experiments.systems.relay.metrics import metrics, uploads
-from minicast.experiments.systems.relay.model import model
+from minicast.experiments.systems.relay.metrics import uploads
 from minicast.experiments.systems.relay.report import chapters
 
+SHORT = "duration=8s"
 STEADY = ("relay.faults=[]", "relay.path_lifetime=0s")
 
 
@@ -27,17 +24,8 @@ def shipped(*settings):
 
 
 @pytest.fixture
-def modelled(tmp_path_factory):
-    def run_model(*settings):
-        scenario, folder = shipped(*settings), tmp_path_factory.mktemp("model")
-        plan = base_plan(scenario)
-        with contextlib.closing(EventLog(folder / "events", "model")) as log:
-            model(scenario, plan, log)
-        run = Run(folder, scenario, None, "model", "complete", scenario.duration, plan.network.describe())
-        run.metrics = {**playback_metrics(run), **metrics(run)}
-        return run
-
-    return run_model
+def modelled(modelled):
+    return partial(modelled, "relay")
 
 
 @pytest.mark.parametrize("policy", list(POLICY))
@@ -49,14 +37,14 @@ def test_every_policy_keeps_within_capacity_while_channels_open(modelled, policy
 
 
 def test_the_model_repeats_itself_for_a_seed(modelled):
-    assert modelled().metrics == modelled().metrics != modelled("seed=2").metrics
+    assert modelled(SHORT).metrics == modelled(SHORT).metrics != modelled(SHORT, "seed=2").metrics
 
 
 def test_relays_help_over_bad_direct_paths_and_stay_idle_beside_good_ones(modelled):
-    bad = (*STEADY, "relay.direct={delay: 100ms, loss: 2%}")
+    bad = (SHORT, *STEADY, "relay.direct={delay: 100ms, loss: 2%}")
     hybrid, direct = (modelled(*bad, f"relay.policy={policy}").metrics for policy in ("hybrid", "direct"))
     assert hybrid["upload_delay_p50_ms"] < direct["upload_delay_p50_ms"] / 2
-    assert modelled(*STEADY, "relay.direct={delay: 5ms, loss: 0%}").metrics["relayed_pct"] == 0
+    assert modelled(SHORT, *STEADY, "relay.direct={delay: 5ms, loss: 0%}").metrics["relayed_pct"] == 0
 
 
 def test_only_the_bandit_leaves_a_dead_relay_before_the_next_plan(modelled):

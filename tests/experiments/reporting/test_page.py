@@ -45,7 +45,7 @@ def test_a_modelled_comparison_is_complete_and_self_contained(run_scenario, tmp_
     runs = run_scenario("live", "--policy", "bola,throughput", "--duration", "8s", command="model", report=True)
     report = lxml.html.parse(str(runs[0].folder.parent / "report.html")).getroot()
     assert FAULT not in words(report)
-    assert "model computed from formulas" in words(report)
+    assert "model simulated, without real packets" in words(report)
     table = rows(section(report, "Comparison"))
     assert table[0] == ["Run", "bola", "throughput"]
     assert ["Median latency (ms)", *(f"{run.metrics['latency_p50_ms']:,.0f}" for run in runs)] in table

@@ -5,7 +5,6 @@ import pytest
 
 from minicast.experiments.reporting import charts
 from minicast.experiments.reproduce.claims import Claim, PaperFigure, Study
-from minicast.experiments.reproduce.engines import Agreement
 from minicast.experiments.reproduce.findings import write_findings
 from minicast.experiments.results.statistics import Estimate
 
@@ -37,10 +36,9 @@ def test_findings_are_written_as_a_page_figures_and_tables(tmp_path):
         [Claim("Fig. 1", "Gain (%)", (0, math.inf), Estimate(12.34, 1.26), emulated=9.0)],
         [PaperFigure("Fig. 1", "A <curve>", figure), PaperFigure("Table I", "Sizes", columns=["a"], rows=[[1.5]])],
     )
-    write_findings(tmp_path, {"relay": study}, [Agreement("relay", "cost", "hybrid", 10, 8, "Queues.")], quick=True)
+    write_findings(tmp_path, {"relay": study}, quick=True)
     markdown = (tmp_path / "claims.md").read_text()
     assert "| Fig. 1 | Gain (%) | above 0 | 12.3 ± 1.3 | 9 | reproduced |" in markdown
-    assert "| -20.0% | Queues. |" in markdown
     assert list(pd.read_csv(tmp_path / "claims.csv")["verdict"]) == ["reproduced"]
     assert sorted(path.name for path in (tmp_path / "figures").iterdir()) == ["relay-fig-1.pdf", "relay-fig-1.svg"]
     assert "A &lt;curve&gt;" in (tmp_path / "report.html").read_text()

@@ -1,7 +1,9 @@
 """Changes each key of the schema in turn, and finds an effect, a refusal or a note.
 
 Every key is tried on both engines, and those of `video` and `viewers` under every stage. The other shared keys are
-dealt to the scenarios in turn. With MINICAST_EVERY_KEY=1, each is tried under every scenario.
+dealt to the scenarios in turn. An effect is a change to a part of the plan that the engine's code reads or, for a
+policy's settings, to the events of a run of the model.
+With MINICAST_EVERY_KEY=1, each is tried under every scenario.
 """
 
 import ast
@@ -27,8 +29,11 @@ import yaml
 
 from minicast.common import units
 from minicast.common.errors import InputError
-from minicast.common.events import Event, plain_value
-from minicast.experiments.plan.planning import EMULATE, MODEL, base_plan, make_plan, model_stages
+from minicast.common.events import Event
+from minicast.experiments.engines.model.simulation import simulate
+from minicast.experiments.engines.model.video import stand_in_for_video
+from minicast.experiments.plan.changes import StartCommand
+from minicast.experiments.plan.planning import EMULATE, MODEL, make_plan
 from minicast.experiments.reporting.page import CHAPTERS
 from minicast.experiments.results.evaluation import MEASURE
 from minicast.experiments.results.run import Run
@@ -43,7 +48,7 @@ from minicast.experiments.scenario.load import (
 from minicast.experiments.scenario.schema import Scenario, schema_with
 from minicast.experiments.scenario.stage import PIPELINE, load_stage
 from minicast.experiments.scenario.unused import NO_EFFECT, PARTIAL_EFFECT
-from minicast.media.codecs import transcode
+from minicast.media.codecs import recorded, transcode
 from minicast.media.codecs.svc import loop
 from minicast.media.source import clip
 from minicast.media.sphere import panorama, tiles
@@ -52,6 +57,7 @@ ROOT = Path(__file__).parents[3]
 INPUTS = yaml.load(Path(__file__).with_name("every_key.yaml").read_text(), yaml.BaseLoader)
 DESCRIPTIVE = [("name",), ("description",)]
 ITEM = "*"
+STAND_INS = "experiments/systems/*/model.py"
 SCENARIOS = {"emulation": list(INPUTS["scenarios"]), "model": PIPELINE}
 DECISIONS = {decision.key: decision for key in PIPELINE for decision in load_stage(key).decisions}
 BY_KIND = {
@@ -209,27 +215,26 @@ def changes(name, key, content, place):
 # What a scenario comes to
 
 
+OTHER_ENGINE = {
+    "emulation": ("minicast.experiments.engines.model", "minicast.topologies.simulated"),
+    "model": ("minicast.experiments.engines.emulation", "minicast.topologies.testbed", "minicast.topologies.formats"),
+}
+
+
 @cache
-def attributes_read(module):
-    """By the code that runs in a testbed and can know this module's classes; and the classes that `match` unpacks."""
-    near = module.rpartition(".")[0], "minicast.experiments.engines.emulation"
-    readers = [reads for name, (text, reads) in running_code().items() if name.startswith(near) or module in text]
-    return set().union(*readers)
+def attributes_read(engine, module):
+    """By the code that runs on an engine and can know this module's classes; and the classes that `match` unpacks."""
+    near = module.rpartition(".")[0], "minicast.experiments.engines"
+    running = (each for each in running_code().items() if not each[0].startswith(OTHER_ENGINE[engine]))
+    return set().union(*(reads for name, (text, reads) in running if name.startswith(near) or module in text))
 
 
 @cache
 def running_code():
     code = {}
-    for folder in (
-        "agents",
-        "algorithms",
-        "common",
-        "controller",
-        "media",
-        "topologies",
-        "experiments/engines/emulation",
-    ):
-        for path in (ROOT / folder).rglob("*.py"):
+    folders = [ROOT / each for each in ("agents", "algorithms", "common", "controller", "media", "topologies")]
+    for paths in (*(each.rglob("*.py") for each in [*folders, ROOT / "experiments/engines"]), ROOT.glob(STAND_INS)):
+        for path in paths:
             nodes = list(ast.walk(ast.parse(text := path.read_text())))
             reads = {each.attr for each in nodes if isinstance(each, ast.Attribute) and isinstance(each.ctx, ast.Load)}
             reads |= {ast.unparse(each.cls) for each in nodes if isinstance(each, ast.MatchClass) and each.patterns}
@@ -239,14 +244,14 @@ def running_code():
     return code
 
 
-def contents(value, of_policies):
+def contents(value, engine, of_policies):
     """As plain values, without what merely rides along: sections of the scenario, and fields that no code reads.
 
     Whether a policy heeds its settings cannot be seen from here, so the objects of `algorithms` go into `of_policies`.
     """
     if value is None or type(value) in (str, int, float, bool):
         return value
-    within, module = partial(contents, of_policies=of_policies), type(value).__module__
+    within, module = partial(contents, engine=engine, of_policies=of_policies), type(value).__module__
     if isinstance(value, Section):
         return None
     if isinstance(value, Event):  # it is logged whole
@@ -267,17 +272,12 @@ def contents(value, of_policies):
         return value.__module__, value.__qualname__
     if not module.startswith("minicast") or not hasattr(value, "__dict__"):
         return re.sub(" at 0x\\w+", "", repr(value))
-    reads = attributes_read(module)
+    reads = attributes_read(engine, module)
     read = {name: within(inner) for name, inner in vars(value).items() if reads & {name, type(value).__name__}}
     if module.startswith("minicast.algorithms"):
         of_policies.append(read)
         return type(value).__name__
     return type(value).__name__, read
-
-
-class Log(list):
-    def emit(self, event):
-        self.append(json.dumps({**vars(event), "t": round(event.t, 6), "event": event.event}, default=plain_value))
 
 
 @dataclasses.dataclass
@@ -286,7 +286,7 @@ class Outcome:
     notes: list
     network: dict
     result: object
-    """The model's events, or all that the testbed is given."""
+    """Stands for all that the engine is given."""
     of_policies: list
 
     def noted(self, place):
@@ -309,21 +309,37 @@ def outcome(engine, content):
 @cache
 def _outcome(engine, content):
     scenario, of_policies = load(json.loads(content)), []
+    plan = make_plan(scenario, engine)
     if engine == "model":
-        model_stages(scenario, plan := base_plan(scenario), result := Log())
-    else:
-        plan = make_plan(scenario)
-        timeline = [entry for entry in plan.timeline if entry[0] < plan.duration_s]
-        order = [plan.duration_s, plan.network, timeline, plan.services, scenario.seed, scenario.network.backend]
-        result = hashlib.sha256(repr(contents(order, of_policies)).encode()).digest()
+        stand_in_for_video(plan)
+    timeline = [entry for entry in plan.timeline if entry[0] < plan.duration_s]
+    if engine == "model":
+        timeline = [entry for entry in timeline if not isinstance(entry[1], StartCommand)]
+    backend = scenario.network.backend if engine == "emulation" else None
+    order = [plan.duration_s, plan.network, timeline, plan.services, scenario.seed, backend]
+    result = hashlib.sha256(repr(contents(order, engine, of_policies)).encode()).digest()
+    if any("steady state" in note or "steady flows" in note for note in plan.notes):  # its agent is a closure
+        result = events_of(scenario)
     return Outcome(scenario, plan.notes, plan.network.describe(), result, of_policies)
+
+
+def events_of(scenario):
+    return _events_of(json.dumps(resolved_content(scenario)))
+
+
+@cache
+def _events_of(content):
+    scenario = load(json.loads(content))
+    with tempfile.TemporaryDirectory() as folder:
+        simulate(make_plan(scenario, "model"), scenario.seed, Path(folder))
+        return Path(folder, "events", "model.jsonl").read_bytes()
 
 
 def figures(scenario, modelled, stage):
     """What a scenario's metrics, and its stage's part of the report, make of a model's events."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "events").mkdir()
-        Path(folder, "events", "model.jsonl").write_text("".join(f"{line}\n" for line in modelled.result))
+        Path(folder, "events", "model.jsonl").write_bytes(events_of(modelled.scenario))
         run = Run(Path(folder), scenario, None, "model", "complete", scenario.duration, modelled.network)
         return repr([part(run) for job in (MEASURE, CHAPTERS) if (part := job.of(stage))])
 
@@ -367,8 +383,11 @@ def finding(engine, name, key):
                 return "note"
             # The model drives the same policies, and shows whether they heed it.
             heeding = key[0] if key[0] in PIPELINE else "live"
-            if after.of_policies != before.of_policies and finding("model", heeding, key) == "effect":
-                return "effect"
+            if after.of_policies != before.of_policies:
+                if engine == "model" and events_of(after.scenario) != events_of(before.scenario):
+                    return "effect"
+                if engine != "model" and finding("model", heeding, key) == "effect":
+                    return "effect"
             silent.append((before, after))
     if silent:
         # A whole subsection of a chain would not fit the events of the stage alone.
@@ -399,6 +418,23 @@ def inputs(tmp_path_factory):
         vmaf = [20 * np.log10(rung.bitrate_bps / 1e3) + shift for rung in rungs]
         return transcode.Profile(vmaf, [0.02 + rung.bitrate_bps / 2e7 for rung in rungs[:-1]])
 
+    def shift_of(*made_from):
+        return int(unmade("", made_from).name[:2], 16)
+
+    def record(source, rung, cadence, *others):
+        sizes = recorded.Recording.nominal(rung, cadence).sizes_bytes
+        return recorded.Recording(rung, cadence, (sizes[0] + shift_of(source, rung, others), *sizes[1:]))
+
+    def record_targets(cut, tiling):
+        return {track: record(cut, rung, tiling.cadence) for track, (_, rung) in tiling.targets().items()}
+
+    def layer_frames(layered, video, number, layer):
+        layout = layered.layout
+        return [bytes(round(layout.rates_bps[layer - 1] / layout.fps / 8))] * layout.segment_frames
+
+    def tile_segment(cut, track, header, number):
+        return bytes(20_000)
+
     for job in (EMULATE, MODEL):  # loaded now, so that the stubs reach them
         job.of_each([load_stage(key) for key in PIPELINE])
     open_clip = cache(clip.open_clip)
@@ -408,9 +444,13 @@ def inputs(tmp_path_factory):
         clip.file_identity: str,
         panorama.open_panorama: lambda path, size: open_clip(path),
         transcode.profile_ladder: profile,
+        recorded.record: record,
+        tiles.record_targets: record_targets,
     }
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
+        patch.setattr(loop.LayeredLoop, "frames", layer_frames)
+        patch.setattr(tiles.CutClip, "segment", tile_segment)
         for module in (clip, tiles, loop):
             patch.setattr(module, "cached", unmade)
         for module in [each for name, each in sys.modules.items() if name.startswith("minicast.")]:
@@ -419,6 +459,7 @@ def inputs(tmp_path_factory):
                     patch.setattr(module, name, stubs[value])
         yield
     _outcome.cache_clear()
+    _events_of.cache_clear()
 
 
 def keys_for(engine, name):

@@ -16,16 +16,16 @@ from minicast.agents.server.server import HTTP_PORT
 from minicast.agents.transport.base import Failed, StatusError, insist, patience_s
 from minicast.algorithms.adaptation.policy import Policy
 from minicast.algorithms.adaptation.session import Transfer
-from minicast.common.events.playback import Requested, TunedIn
+from minicast.common.events.playback import TunedIn
 from minicast.experiments.engines.model.crowd import gate
 from minicast.experiments.engines.model.crowd.gate import GATE_PORT, Channel, Gate, Part, Wanted
 from minicast.experiments.engines.model.crowd.lines import Line, LoneLine, TcpLine
-from minicast.experiments.engines.model.log import AgentLog
 from minicast.experiments.engines.model.loop import settle
 from minicast.experiments.engines.model.machine import simulated_machine
 from minicast.experiments.plan.arrivals import last_network
 from minicast.experiments.plan.changes import Kill, SetCarrier, SetHost, SetLink, StartAgent
 from minicast.experiments.plan.plan import Plan
+from minicast.experiments.scenario.video import MOST_FOLLOWED
 from minicast.media.packaging.mpd import Manifest, Representation
 from minicast.topologies.network import TCP_PAYLOAD_BYTES
 from minicast.topologies.simulated.hosts import ANY
@@ -37,13 +37,9 @@ from minicast.topologies.simulated.trains import TCP, Header
 class CrowdFetcher:
     manifest_url: str
     policy: Policy
-    is_brief: bool
-    """Whether it leaves its requests out of the log."""
     changing_links: frozenset[str]
 
     async def run(self, context: Context, player: Player) -> None:
-        assert isinstance(context.log, AgentLog)
-        context.log.left_out += (Requested, TunedIn) * self.is_brief
         context.log.emit(TunedIn(*player.playout.who, self.manifest_url))
         requests = _Requests(self)
         try:
@@ -166,7 +162,7 @@ class _CrowdLoop(FetchLoop):
 
 
 def lighten_crowd(plan: Plan) -> None:
-    """Gives a crowd's stock players this fetcher. Only those that would decode go on logging their buffers."""
+    """Gives a crowd's stock players this fetcher."""
     if not plan.audience.is_crowd:
         return
     _, network = last_network(plan)
@@ -178,11 +174,12 @@ def lighten_crowd(plan: Plan) -> None:
     changing = {each.link for each in changes if isinstance(each, SetLink | SetCarrier)}
     changing.update(link.name for host in stopped & network.hosts.keys() for link in network.links_of(host))
     urls: dict[str, dict[str, None]] = {}
+    is_vast = len(plan.audience.viewers) > MOST_FOLLOWED
 
     def lighter(real: PlayerConfig, start: StartAgent[PlayerConfig]) -> PlayerConfig:
         if type(real.fetcher) is not DashFetcher:
             return real
-        url, is_brief = urlsplit(real.fetcher.manifest_url), real.decoder is None
+        url, is_brief = urlsplit(real.fetcher.manifest_url), is_vast and real.decoder is None
         if url.hostname not in origins or url.port not in (None, HTTP_PORT):
             return real  # a cache must see every request
         urls.setdefault(origins[url.hostname], {})[url.geturl()] = None
@@ -190,7 +187,7 @@ def lighten_crowd(plan: Plan) -> None:
             plan.brief_nodes.add(start.host)
         return replace(
             real,
-            fetcher=CrowdFetcher(url.geturl(), real.fetcher.policy, is_brief, frozenset(changing)),
+            fetcher=CrowdFetcher(url.geturl(), real.fetcher.policy, frozenset(changing)),
             playout=replace(real.playout, sample_s=math.inf) if is_brief else real.playout,
             # It need only be up to date when it is killed.
             tick_s=real.tick_s if stopped & {start.host, start.name} else plan.duration_s,
@@ -201,7 +198,6 @@ def lighten_crowd(plan: Plan) -> None:
             plan.timeline[index] = time_s, replace(start, config=lighter(start.config, start))
     plan.timeline[:0] = [(0.0, StartAgent(f"{host}-gate", host, gate.main, [*each])) for host, each in urls.items()]
     if urls:
-        plan.notes.append(
-            "A crowd's TCP is modelled more coarsely, and its players read the manifest only once. Buffers, requests and "
-            "links are logged over time only for the first `viewers.decode` viewers."
-        )
+        plan.notes.append("A crowd's TCP is modelled more coarsely, and reading the manifest again costs it nothing.")
+    if urls and is_vast:
+        plan.notes.append("Buffers and links are logged over time only for the first `viewers.decode` viewers.")

@@ -5,10 +5,6 @@ from minicast.experiments.systems.brokerage.paper.offline import study_guarantee
 from minicast.experiments.systems.brokerage.paper.online import study_bounds, study_weights
 from minicast.experiments.systems.brokerage.paper.pooling import study_pooling
 
-MODEL_LACKS = (
-    "The model gives every segment its nominal size and adds paths up perfectly, with no slow start and no wait for "
-    "the slowest path. Real segments can be much larger, so the same money buys a lower level in emulation."
-)
 _SLOTS = 300
 
 

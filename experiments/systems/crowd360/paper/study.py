@@ -4,12 +4,6 @@ from minicast.experiments.reproduce.claims import Conditions, Study
 from minicast.experiments.systems.crowd360.paper.delivery import study_delivery
 from minicast.experiments.systems.crowd360.paper.selection import SelectionTrials, study_selection
 
-MODEL_LACKS = (
-    "In the model a task is a fixed amount of CPU divided by the device's quota, plus the source tile's size over the "
-    "link's rate. It lacks the way a cgroup quota stalls a process until its next period, x264's dependence on the "
-    "picture, TCP, tiles that compete for a link, and devices that leave in mid-task."
-)
-
 
 def conduct(conditions: Conditions) -> Study:
     """It quotes no emulated run, since those compare two policies that are not in the paper."""

@@ -12,12 +12,6 @@ from minicast.experiments.systems.edge.paper.figures import linear_lead_pct, pap
 from minicast.experiments.systems.edge.paper.sweeps import BUDGETS, CHANNELS, COST_MODELS, Point, Sweep
 from minicast.experiments.systems.edge.paper.trials import BOUND, HEURISTICS, SIX, Trials, over_seeds
 
-MODEL_LACKS = (
-    "The model's allocator hears of audiences at once, and a version leaves the MPD the moment its server dies, where "
-    "a real successor makes up the missed segments. Its tasks share their quota evenly at the planned cost, with no "
-    "start-up, HTTP work or late segments."
-)
-
 
 def conduct(conditions: Conditions) -> Study:
     seeds = conditions.seeds(3, quick=3)
