@@ -14,6 +14,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("emulation") or item.path.is_relative_to(Path(__file__).with_name("agents")):
+            item.add_marker("real_time")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("emulation") and os.geteuid() != 0:
         pytest.skip("emulation needs root")

@@ -23,6 +23,7 @@ from minicast.media.measure.stamp import plane_of, read_stamp
 
 _ALLOWED_LATE_S = 0.15
 _SAVED_PICTURES = 3
+_SHORTEST_WAIT_S = 1e-6  # so that time moves on in the model too
 """For the report, spread over the run."""
 
 
@@ -161,8 +162,9 @@ class Player:
 
     async def _wait_for_arrival(self, until_s: float | None) -> None:
         self._arrival.clear()
+        wait_s = None if until_s is None else max(until_s - self._context.clock.now(), _SHORTEST_WAIT_S)
         with suppress(TimeoutError):
-            async with asyncio.timeout(None if until_s is None else until_s - self._context.clock.now()):
+            async with asyncio.timeout(wait_s):
                 await self._arrival.wait()
 
     def _decode(self, piece: Piece, index: int) -> Picture | None:

@@ -23,7 +23,7 @@ def unused_by_model(scenario: Scenario) -> Iterator[Unused]:
     exact = (f"{each}.trace.exact" for each in (*_LINKS, "brokerage.regions.*.lenders.*"))
     yield Unused(" ".join(exact), "the model follows a trace's rate in each 100 ms")
     if scenario.viewers.count + sum(event.viewers or 0 for event in scenario.events) <= MOST_FOLLOWED:
-        yield Unused("viewers.decode", "the model measures every viewer's latency")
+        yield Unused("viewers.decode", "the model measures the latency of all viewers")
     controls = {"network.congestion_control": scenario.network.congestion_control}
     for index, host in enumerate(scenario.network.hosts):
         controls[f"network.hosts.{index}.congestion_control"] = host.congestion_control or "cubic"

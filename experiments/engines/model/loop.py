@@ -32,8 +32,11 @@ class _Handle:
         return self._when_s
 
     def run(self) -> None:
-        if self._callback is not None:
-            self._context.run(self._callback, *self._arguments)
+        try:
+            if self._callback is not None:
+                self._context.run(self._callback, *self._arguments)
+        except asyncio.CancelledError:
+            pass  # a callback asked a cancelled task for its result, which a real loop survives too
 
 
 class _Task(asyncio.Task[Any]):

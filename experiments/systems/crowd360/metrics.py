@@ -47,7 +47,7 @@ METRICS = [
         "crowd_missing_tiles",
         "measured",
         "lower",
-        "Tiles that a requester asked for and lacked when their chunk played. `run` only.",
+        "Tiles that a requester asked for and lacked when their chunk played.",
         "Missing tiles",
         True,
     ),
@@ -68,11 +68,9 @@ METRICS = [
         "crowd_counter_confirmed_pct",
         "measured",
         "higher",
-        "Bytes matched to a direct link that the kernel counted on that link. `run` only.",
+        "Bytes matched to a direct link that the link's own counter confirms.",
     ),
-    Metric(
-        "crowd_sharp_view_pct", "measured", "higher", "The real view covered by tiles, not by the backdrop. `run` only."
-    ),
+    Metric("crowd_sharp_view_pct", "measured", "higher", "The real view covered by tiles, not by the backdrop."),
 ]
 
 

@@ -87,7 +87,7 @@ def test_the_policies_differ_as_they_should(by_selection):
     assert bandit["crowd_delivery_offload_pct"] > 50
     assert learner["crowd_delivery_offload_pct"] == cloud["crowd_delivery_offload_pct"] == 0
     assert cloud["crowd_task_delay_ms"] > 200 and cloud["crowd_regret_ms"] is None
-    assert bandit["crowd_missing_tiles"] is None
+    assert bandit["crowd_missing_tiles"] == 0
 
 
 def test_the_same_seed_gives_the_same_metrics(by_selection, run_scenario):

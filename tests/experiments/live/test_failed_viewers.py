@@ -84,8 +84,8 @@ def test_viewers_behind_a_relay_join_once_and_wait_for_its_uploads(run_scenario)
     for viewing in viewings(chained):
         numbers = [segment.number for segment in viewing.played]
         assert numbers == sorted(set(numbers)) != []
-    # Without the first mile it would be 200 ms less.
-    assert chained.metrics["latency_p50_ms"] == pytest.approx(alone.metrics["latency_p50_ms"], abs=100)
+    # They sit in the broadcaster's region, so they cross the first mile twice: 490 ms more in an emulation.
+    assert chained.metrics["latency_p50_ms"] == pytest.approx(alone.metrics["latency_p50_ms"] + 490, abs=150)
     assert any("`relay.watch` adds none" in note for note in chained.notes)
 
 

@@ -138,7 +138,7 @@ def test_policies_settle_on_the_best_rung_of_a_steady_link(model, mode, policy, 
 @MODES
 @pytest.mark.parametrize("scarcity", ["viewers.rate=150kbit", "live.broadcaster.rate=1Mbit"])
 def test_a_link_that_is_too_slow_gives_stalls(model, mode, scarcity):
-    assert playback_metrics(model(mode, scarcity))["stall_s"] > 5
+    assert playback_metrics(model(mode, scarcity, "duration=30s"))["stall_s"] > 5
 
 
 def test_what_was_never_played_has_no_latency_or_bitrate(model):
@@ -151,7 +151,7 @@ def test_what_was_never_played_has_no_latency_or_bitrate(model):
         "delivered_kbps",
         "failed_fetches",
     }
-    assert "4 of 4 viewers never got a picture" in playback_chapters(run)[0].text
+    assert "2 of 2 viewers never got a picture" in playback_chapters(run)[0].text
 
 
 def test_metrics_from_known_events(tmp_path):

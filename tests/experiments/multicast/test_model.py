@@ -52,7 +52,8 @@ def test_repairs_do_not_carry_a_layer_past_a_link_that_is_too_slow_for_it(model)
 def test_cross_traffic_takes_layers_away_while_it_lasts(model):
     flow = "{sender: source1, receiver: viewer1, rate: 600kbit, at: 6s, lasts: 6s}"
     run = model("multicast.audience=[viewer2]", f"multicast.cross_traffic=[{flow}]")
-    assert [(round(event.t), event.layers) for event in run.events(LayersGranted)] == [(0, 3), (6, 2), (13, 3)]
+    # The controller learns of the flow from the ports' counters.
+    assert [(round(event.t), event.layers) for event in run.events(LayersGranted)] == [(0, 3), (8, 2), (15, 3)]
 
 
 def test_unicast_viewers_compete_for_the_link_that_multicast_crosses_once(model):
@@ -96,7 +97,7 @@ def test_a_bad_section_is_refused(model, setting, message):
 def test_the_chapters_draw_for_a_whole_run_and_are_absent_for_an_empty_one(run_scenario, tmp_path):
     (run,) = run_scenario("multicast", "--duration", "8s", command="model")
     chapters = report.chapters(run)
-    assert [chapter.title for chapter in chapters] == ["Multicast rates", "Multicast trees"]
+    assert [chapter.title for chapter in chapters] == ["Multicast rates", "Multicast trees", "Edge caches"]
     figures = [block.figure for chapter in chapters for block in chapter.blocks if isinstance(block, Chart)]
     assert len(figures) == 4
     assert b"Optimum" in charts.render(figures[0], "svg")

@@ -57,6 +57,7 @@ ROOT = Path(__file__).parents[3]
 INPUTS = yaml.load(Path(__file__).with_name("every_key.yaml").read_text(), yaml.BaseLoader)
 DESCRIPTIVE = [("name",), ("description",)]
 ITEM = "*"
+TIMETABLE = {"packet_times_ms", "packet_start_s"}  # a trace hands them on to its parts; only the testbed follows them
 STAND_INS = "experiments/systems/*/model.py"
 SCENARIOS = {"emulation": list(INPUTS["scenarios"]), "model": PIPELINE}
 DECISIONS = {decision.key: decision for key in PIPELINE for decision in load_stage(key).decisions}
@@ -72,7 +73,7 @@ BY_KIND = {
 NODE = 'node [ id {0} label "n{0}" Longitude {0} Latitude 50 ] '
 FILES = {
     "rates.csv": "time_s,rate_mbps,spare_kbps\n0,0.9,300\n1,0.2,900\n4,2.5,100\n5,0.5,700\n",
-    "outage.csv": "time_s,rate_mbps,spare_kbps\n0,3,1\n3,0,1\n6,3,1\n60,3,1\n",
+    "outage.csv": "time_s,rate_mbps,spare_kbps\n0,3,1\n3,0,1\n9,3,1\n60,3,1\n",
     "packets.down": "".join(f"{time_ms}\n" for time_ms in range(5, 2000, 5)),
     "two.gml": f"graph [ {NODE.format(0)} {NODE.format(1)} edge [ source 0 target 1 ] ]",
     "three.gml": f"graph [ {NODE.format(0)} {NODE.format(2)} edge [ source 0 target 2 ] ]",
@@ -155,7 +156,7 @@ def small(name, hardship=()):
 @cache
 def names_in(name):
     """What the `$` names of the inputs stand for."""
-    plan = make_plan(small(name))
+    plan = make_plan(small(name), "model")  # its hosts exist on both engines
     links = [link for link in plan.network.links.values() if link.first.node in plan.network.hosts]
     return {
         "host": links[-1].first.node,
@@ -272,7 +273,7 @@ def contents(value, engine, of_policies):
         return value.__module__, value.__qualname__
     if not module.startswith("minicast") or not hasattr(value, "__dict__"):
         return re.sub(" at 0x\\w+", "", repr(value))
-    reads = attributes_read(engine, module)
+    reads = attributes_read(engine, module) - (TIMETABLE if engine == "model" else set())
     read = {name: within(inner) for name, inner in vars(value).items() if reads & {name, type(value).__name__}}
     if module.startswith("minicast.algorithms"):
         of_policies.append(read)

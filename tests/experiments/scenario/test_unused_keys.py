@@ -21,7 +21,7 @@ def test_the_note_reaches_the_terminal_the_summary_and_the_report(minicast, tmp_
     done = minicast("model", "brokerage", "--duration", "4s", "--set", "viewers.decode=3", "--out", tmp_path / "out")
     (run,) = json.loads((tmp_path / "out" / "summary.json").read_text())["runs"]
     for text in (done.stdout + done.stderr, " ".join(run["notes"]), (tmp_path / "out" / "report.html").read_text()):
-        assert "viewers.decode (the model measures every viewer's latency)" in " ".join(text.split())
+        assert "viewers.decode (the model measures the latency of all viewers)" in " ".join(text.split())
 
 
 def test_a_stored_scenario_is_told_only_of_what_is_not_a_default(tmp_path):
