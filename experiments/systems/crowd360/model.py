@@ -16,7 +16,6 @@ from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.crowd360.cell import RadioCell
-from minicast.experiments.systems.crowd360.settings import ModelSettings
 from minicast.media.codecs.cost import decoding_cores, encoding_cores
 from minicast.media.codecs.recorded import RecordedEncoder, Recording
 from minicast.media.packaging.cmaf import TrackHeader
@@ -29,7 +28,9 @@ from minicast.media.track import Rung
 class _RecordedTiling(Tiling):
     clip: CutClip
     recordings: Mapping[str, Recording]
-    costs: ModelSettings
+    task_cpu_s: float
+    server_task_cpu_s: float
+    switch_s: float
     speeds: Mapping[str, list[float]]
     """By device and round, its speed as a share of its quota."""
     _latest: dict[str, int] = field(default_factory=dict)
@@ -58,10 +59,10 @@ class _RecordedTiling(Tiling):
     def _task_cpu_s(self, number: int) -> float:
         host = simulated_machine().kernel.host
         if (speeds := self.speeds.get(host.name)) is None:
-            return self.costs.task_cpu / self.costs.server_cpu
-        switch_s = 0.0 if self._latest.get(host.name) == number - 1 else self.costs.switch_delay
+            return self.server_task_cpu_s
+        switch_s = 0.0 if self._latest.get(host.name) == number - 1 else self.switch_s
         self._latest[host.name] = number
-        return self.costs.task_cpu / speeds[min(number, len(speeds) - 1)] + switch_s * (host.cpu_cores or 1.0)
+        return self.task_cpu_s / speeds[min(number, len(speeds) - 1)] + switch_s * (host.cpu_cores or 1.0)
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,15 @@ def model(scenario: Scenario, plan: Plan) -> None:
         clip = cut_ahead(open_clip(scenario.video.source), real, scenario.duration)
     speeds = dict(zip(cell.devices, (cell.cpu / cell.mean_cpu).T.tolist(), strict=True))
     recordings, costs = record_targets(clip, real), cell.settings.model
-    tiling = _RecordedTiling(**vars(real), clip=clip, recordings=recordings, costs=costs, speeds=speeds)
+    tiling = _RecordedTiling(
+        **vars(real),
+        clip=clip,
+        recordings=recordings,
+        task_cpu_s=costs.task_cpu,
+        server_task_cpu_s=costs.task_cpu / costs.server_cpu,
+        switch_s=costs.switch_delay,
+        speeds=speeds,
+    )
     plan.replace_configs(BaseStationConfig, lambda config: replace(config, tiling=tiling))
     plan.replace_configs(DeviceConfig, lambda config: replace(config, tiling=tiling))
     plan.replace_configs(PlayerConfig, _with_blank_screen)

@@ -17,7 +17,7 @@ import subprocess
 import sys
 import tempfile
 from collections import deque
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from string import Template
 from types import FunctionType, MethodType, UnionType
@@ -273,7 +273,10 @@ def contents(value, engine, of_policies):
         return value.__module__, value.__qualname__
     if not module.startswith("minicast") or not hasattr(value, "__dict__"):
         return re.sub(" at 0x\\w+", "", repr(value))
-    reads = attributes_read(engine, module) - (TIMETABLE if engine == "model" else set())
+    modules = [each.__module__ for each in type(value).__mro__ if each.__module__.startswith("minicast")]
+    reads = set().union(*(attributes_read(engine, each) for each in modules))
+    reads -= {name for name, each in vars(type(value)).items() if isinstance(each, cached_property)}
+    reads -= TIMETABLE if engine == "model" else set()
     read = {name: within(inner) for name, inner in vars(value).items() if reads & {name, type(value).__name__}}
     if module.startswith("minicast.algorithms"):
         of_policies.append(read)
