@@ -4,13 +4,14 @@ Each kind of event is a dataclass. Its kind and its fields are part of the resul
 change one. Those of a single system are in its own `events` module.
 """
 
-import contextlib
 import json
 import math
 import os
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import KW_ONLY, MISSING, dataclass, fields
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar, dataclass_transform, get_args
 
@@ -66,31 +67,43 @@ class Record(NamedTuple):
     t: float
     file: Path
     line: int
-    content: JsonObject
+    text: bytes
+    """It is parsed again when it is wanted, since a crowd's parsed lines would take three times the memory."""
+
+    @property
+    def content(self) -> JsonObject:
+        """With its `source`."""
+        content: JsonObject = _parse(self.text)
+        content["source"] = str(content.get("source") or self.file.stem)
+        return content
 
     @property
     def source(self) -> str:
-        return str(self.content.get("source") or self.file.stem)
+        return str(self.content["source"])
 
-    def read(self, kind: type[AnyEvent]) -> AnyEvent:
+    def read(self, kind: type[AnyEvent], content: JsonObject | None = None) -> AnyEvent:
         """A field that older releases did not write has a default, or may be None."""
-        values = {**self.content, "source": self.source}
-        del values["event"]
-        with contextlib.suppress(TypeError):
-            return kind(**values)
-        values = {}
+        content = content or self.content
+        content.pop("event", None)
+        try:
+            return kind(**content)
+        except TypeError:
+            values = {}
         for name, annotation, default in kind.own_fields:
-            if name in self.content or (default is MISSING and type(None) in get_args(annotation)):
-                values[name] = self.content.get(name)
+            if name in content or (default is MISSING and type(None) in get_args(annotation)):
+                values[name] = content.get(name)
             elif default is MISSING:
                 cause, fix = f"this `{self.kind}` event has no '{name}'", "Restore that file, or run it again."
                 raise InputError(cause, file=self.file, place=f"line {self.line}", fix=fix)
-        return kind(**values, t=self.t, source=self.source)
+        return kind(**values, t=self.t, source=content["source"])
 
 
 def typed(records: Iterable[Record]) -> Iterator[Event]:
     """The records as events. A kind whose type was never imported is left out, since no caller can ask for it."""
-    return (each.read(kind) for each in records for kind in TYPES.get(each.kind, ()) if kind.told_by in each.content)
+    for record in records:
+        for kind in TYPES.get(record.kind, ()):
+            if kind.told_by in (content := record.content):
+                yield record.read(kind, content)
 
 
 def _parse(line: bytes) -> Any:
@@ -104,7 +117,7 @@ def parse_line(file: Path, number: int, line: bytes) -> Record | None:
     """None for a line that a kill or a full disk cut short."""
     try:
         content = _parse(line)
-        return Record(str(content["event"]), content["t"] + 0, file, number, content)
+        return Record(sys.intern(str(content["event"])), content["t"] + 0, file, number, line)
     except (ValueError, TypeError, KeyError):
         return None
 
@@ -119,7 +132,7 @@ def read_records(folder: Path) -> tuple[list[Record], list[tuple[Path, int]]]:
                     records.append(record)
                 elif line.strip():
                     unreadable.append((file, number))
-    return sorted(records, key=lambda record: record.t), unreadable
+    return sorted(records, key=attrgetter("t")), unreadable
 
 
 def read_events(folder: Path, kind: type[AnyEvent]) -> list[AnyEvent]:

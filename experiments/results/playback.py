@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from statistics import fmean
 
 import numpy as np
@@ -106,7 +106,7 @@ def viewings(run: Run) -> list[Viewing]:
     by_name: dict[str, Viewing] = {}
 
     def viewing(event: ViewerEvent) -> Viewing:
-        return by_name.setdefault(event.viewer, Viewing(event.viewer))
+        return by_name.get(event.viewer) or by_name.setdefault(event.viewer, Viewing(event.viewer))
 
     for joined in run.events(ViewerJoined):
         viewing(joined).host = joined.host
@@ -120,7 +120,7 @@ def viewings(run: Run) -> list[Viewing]:
             break
         if isinstance(event, StallStarted):
             stalled_since.setdefault(viewing(event).viewer, event.t)
-        for name in [name for name in stalled_since if _ends_stall(event, by_name[name])]:
+        for name in _whose_stall_ends(event, stalled_since, by_name):
             by_name[name].stalls.append((stalled_since.pop(name), event.t))
     for name, since_s in stalled_since.items():
         if since_s < run.elapsed_s:
@@ -168,13 +168,13 @@ def _add_skips_and_failures(run: Run, by_name: dict[str, Viewing]) -> None:
         viewing.failed_fetches = None if name in of_format_1 else failures[name]
 
 
-def _ends_stall(event: Event, viewing: Viewing) -> bool:
+def _whose_stall_ends(event: Event, stalled: Collection[str], by_name: dict[str, Viewing]) -> list[str]:
     match event:
         case HostState(host, online=False):
-            return host == viewing.host
-        case StallEnded(name) | ViewerLeft(name) | Killed(name):
-            return name == viewing.viewer
-    return False
+            return [name for name in stalled if by_name[name].host == host]
+        case StallEnded(name) | ViewerLeft(name) | Killed(name) if name in stalled:
+            return [name]
+    return []
 
 
 def playback_metrics(run: Run) -> Metrics:
@@ -187,14 +187,17 @@ def summarise(audience: Sequence[Viewing]) -> Metrics:
     played = [segment for each in watching for segment in each.played]
     played_s = sum(segment.played_s for segment in played)
     played_bits = sum(segment.bitrate_bps * segment.played_s for segment in played)
-    latencies_ms = [latency for each in watching for latency in each.latencies_ms]
+    latencies_ms = np.fromiter(chain.from_iterable(segment.latencies_ms for segment in played), float)
+    p50_ms, p95_ms = (
+        [round(float(each), 1) for each in np.percentile(latencies_ms, [50, 95])] if len(latencies_ms) else [None, None]
+    )
     startups_s = [startup_s for each in watching for startup_s in each.startups_s]
     stalled_s = sum(until_s - from_s for each in watching for from_s, until_s in each.stalls)
     decoded = sum(segment.frames_decoded for segment in played)
     failures = [each.failed_fetches for each in audience if each.failed_fetches is not None]
     return {
-        "latency_p50_ms": round(float(np.percentile(latencies_ms, 50)), 1) if latencies_ms else None,
-        "latency_p95_ms": round(float(np.percentile(latencies_ms, 95)), 1) if latencies_ms else None,
+        "latency_p50_ms": p50_ms,
+        "latency_p95_ms": p95_ms,
         "bitrate_kbps": round(played_bits / played_s / 1000, 1) if played_s else None,
         "stall_s": round(stalled_s / len(watching), 3) if watching else None,
         "startup_s": round(fmean(startups_s), 3) if startups_s else None,

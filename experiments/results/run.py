@@ -62,7 +62,8 @@ class Run:
 
     def count_events(self) -> Counter[str]:
         """By the log that holds them."""
-        return Counter(record.file.stem for records in self.records.values() for record in records)
+        counts = Counter(record.file for record in self._logs[0])
+        return Counter({file.stem: count for file, count in counts.items()})
 
     @cached_property
     def records(self) -> dict[str, list[Record]]:

@@ -19,7 +19,7 @@ def write_tables(run: Run) -> list[Path]:
     paths = []
     for kind, records in sorted(run.records.items()):
         path = run.folder / "tables" / (re.sub(r"[^\w-]", "_", kind) + ".csv")
-        events = [{**record.content, "source": record.source} for record in records]
+        events = [record.content for record in records]
         columns = [column for column in _columns(events, ["t", "source"]) if column != "event"]
         paths.append(write_csv(path, columns, events))
     return paths

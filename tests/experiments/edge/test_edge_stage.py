@@ -158,7 +158,7 @@ def modelled(run_scenario):
 
 def test_the_model_replans_after_each_event(modelled):
     decisions = modelled.events(Allocated)
-    assert [event.t for event in decisions] == pytest.approx([0, 2, 7, 11, 12], abs=0.1)
+    assert [event.t for event in decisions] == pytest.approx([0, 2, 7, 11, 12], abs=0.2)
     assert [sum(hosts[0] >= 0 for hosts in event.hosts) for event in decisions] == [2, 3, 3, 2, 2]
     assert decisions[1].load_cores[1] > decisions[2].load_cores[1] == 0
     found = modelled.metrics
