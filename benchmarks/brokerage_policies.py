@@ -4,7 +4,8 @@
 
 It takes the paper's ten levels, 3 s slots, up to 300 of them, a pool of 170 kB/s at a price of 1, a cloudlet at 2,
 and a budget of 100 a slot. The first table is the paper's slotted problem. The second is `minicast model`, with its
-headers, headroom and play-out buffer. A trace is left out if the lowest level alone would break the budget.
+headers, headroom and play-out buffer, and takes 40 s for each trace. A trace is left out if the lowest level alone
+would break the budget.
 """
 
 import sys
@@ -105,5 +106,5 @@ def model_table(traces: dict[Path, Trace]) -> None:
 
 if __name__ == "__main__":
     found = {path: read_bandwidth(path).trace for path in sorted(Path(sys.argv[1]).rglob("*")) if path.is_file()}
-    for table in sys.argv[2:] or ("slotted", "model"):
+    for table in sys.argv[2:] or ["slotted"]:
         {"slotted": slotted_table, "model": model_table}[table](found)

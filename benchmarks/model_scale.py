@@ -65,7 +65,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", type=Path, help="the `minicast` of another installation, to take turns with")
     parser.add_argument("--only", default="", help="a part of the cases' names")
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     programs = [Path(sys.executable).with_name("minicast"), *filter(None, [arguments.against])]
     print("| Case |" + " CPU (s) | Memory (MB) |" * len(programs) + "\n|---|" + "---|---|" * len(programs))
