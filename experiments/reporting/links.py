@@ -1,7 +1,7 @@
 """The chapter on what the links could carry, what they carried, and what they dropped."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -55,7 +55,7 @@ def link_chapters(run: Run) -> list[Chapter]:
     charted = sorted(usages, key=_chart_order)[:_MOST_PANELS]
     columns = ["Direction", "Capacity (Mbit/s)", "Carried (Mbit/s)", "Load (%)", "Dropped", "Longest queue (kB)"]
     text = (
-        "The kernel's counters, in whole Ethernet frames. A drop is a packet that met a full queue; "
+        "The links' counters, in whole Ethernet frames. A drop is a packet that met a full queue; "
         "the random loss that a scenario asks for is not counted here."
     )
     caption = f"The {len(charted)} of {len(usages)} directions with drops, the highest load or the most traffic."
@@ -94,9 +94,11 @@ def link_usages(run: Run) -> list[Usage]:
         return []
     times_s = _interval_edges(max(traffic.values(), key=lambda samples: samples[-1].t - samples[0].t))
     usages, cells = [], defaultdict(list)
-    for link in run.network.get("links", []):
+    links = run.network.get("links", [])
+    between = Counter(frozenset(link["between"]) for link in links)
+    for link in links:
         first, second = link["between"]
-        twins = sum(set(other["between"]) == {first, second} for other in run.network["links"]) > 1
+        twins = between[frozenset((first, second))] > 1
         for way, source, target in (("down", second, first), ("up", first, second)):
             if samples := traffic.get((link["name"], target)):
                 name = f"{source} \N{RIGHTWARDS ARROW} {target}" + (f" ({link['name']})" if twins else "")
@@ -104,9 +106,12 @@ def link_usages(run: Run) -> list[Usage]:
                 carried = 8 * _increases([(each.t, each.bytes) for each in samples], times_s) / np.diff(times_s)
                 queue = max(sample.queued_bytes for sample in samples)
                 dropped = _increases([(each.t, each.dropped) for each in samples], times_s)
-                usages.append(Usage(name, times_s, capacity, carried, dropped, queue))
+                usage = Usage(name, times_s, capacity, carried, dropped, queue)
+                # Of most links of a modelled crowd, only the totals are known.
+                if run.engine != "model" or (link["name"], target) in capacities:
+                    usages.append(usage)
                 if cell := link[way].get("medium"):
-                    cells[cell].append(usages[-1])
+                    cells[cell].append(usage)
     return usages + [_cell_usage(run, cell, members) for cell, members in cells.items()]
 
 

@@ -45,7 +45,7 @@ def playback_chapters(run: Run) -> list[Chapter]:
 
 def _sample(run: Run, audience: Sequence[Viewing]) -> list[Viewing]:
     """A few viewers, spread over those whose latency and buffer are known."""
-    sampled = {each.viewer for each in run.events(BufferLevel)}
+    sampled = {each.viewer for each in run.events(BufferLevel) if each.speed}  # every stall logs an empty buffer
     measured = [each for each in audience if each.viewer in sampled and each.latencies_ms]
     pool = measured if len(audience) > _CHARTED_VIEWERS and measured else audience
     count = min(len(pool), _CHARTED_VIEWERS)

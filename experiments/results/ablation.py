@@ -77,7 +77,9 @@ def _figures(run: Run) -> Figures:
     for group, members in grouped(viewings(run), lambda each: groups.get(each.viewer, "viewer")).items():
         metrics = {} if any(each.without_picture or each.frozen_s for each in members) else summarise(members)
         figures |= {f"{group.capitalize()}s: {label}": metrics.get(key) for key, label in _OF_VIEWERS.items()}
-    return {**figures, "Upload time (ms)": run.metrics.get("waterfall_upload_ms"), **_traffic(run)}
+    if run.engine == "emulation":
+        figures["Upload time (ms)"] = run.metrics.get("waterfall_upload_ms")
+    return {**figures, **_traffic(run)}
 
 
 def _traffic(run: Run) -> Figures:

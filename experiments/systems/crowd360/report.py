@@ -146,7 +146,7 @@ def _counters(measures: CrowdMeasures) -> Table:
     for label, was_matched in (("Other matched links", True), ("Links never matched", False)):
         if rest := [sizes for _, sizes in others if bool(sizes[0]) == was_matched]:
             rows.append([label, str(len(rest)), *(sum(column) / 1000 for column in zip(*rest, strict=True))])
-    caption = "What the matching placed on each direct link, against the kernel's count, which includes headers."
+    caption = "What the matching placed on each direct link, against that link's count, which includes headers."
     return Table(["From", "To", "Matched (kB)", "Counted (kB)"], rows, caption)
 
 

@@ -2,9 +2,10 @@
 
 import pytest
 
-from minicast.common.events.playback import BufferLevel, Fetched, ViewerJoined
+from minicast.common.events.playback import BufferLevel, Fetched, StallStarted, ViewerJoined
 from minicast.common.events.testbed import Traffic
 from minicast.experiments.engines.model import video
+from minicast.experiments.reporting.links import link_usages
 from minicast.experiments.reporting.playback import playback_chapters
 
 CROWD = ("live", "viewers.count=33", "duration=12s")
@@ -41,6 +42,17 @@ def test_a_vast_crowd_samples_few_buffers_but_counts_every_request_and_byte(mode
     fetched = sum(event.bytes for event in run.events(Fetched) if event.viewer == "viewer201")
     assert fetched < totals["viewer201"] < 6 * 500e3 / 8
     assert "follow 4 of the 201" in playback_chapters(run)[0].text
+
+
+def test_a_vast_crowd_is_charted_only_where_it_was_followed(modelled):
+    run = modelled("live", "viewers.count=201", "duration=12s", "viewers.rate=150kbit")
+    assert len({event.viewer for event in run.events(StallStarted)}) == 201
+    figure = playback_chapters(run)[0].blocks[0].figure
+    assert {axes.get_title("left") or axes.get_title() for axes in figure.axes[::2]} == {
+        f"viewer{n + 1}" for n in range(4)
+    }
+    inward = [usage.mean_capacity_bps for usage in link_usages(run) if "\N{RIGHTWARDS ARROW} viewer" in usage.name]
+    assert inward == pytest.approx([150e3] * 4)
 
 
 def test_a_crowd_outlives_a_restart_of_its_origin_and_of_a_viewer(modelled):
