@@ -14,6 +14,7 @@ _DIRECT_ADDRESSES = IPv4Address("10.128.0.0")
 FULL_FRAME_BYTES, TCP_PAYLOAD_BYTES = 1514, 1448
 TCP_PAYLOAD_SHARE = TCP_PAYLOAD_BYTES / FULL_FRAME_BYTES
 """Of a link's rate, which counts whole Ethernet frames."""
+# Long enough to make up for a timer that fires late, short enough not to show in the delay.
 BURST_S = 0.004
 """A link that has been idle may send so much of its rate at once."""
 _DEFAULT_QUEUE_S = 0.1
@@ -57,6 +58,11 @@ class Shaping:
         if rate_bps is None:
             return _UNLIMITED_QUEUE_BYTES
         return max(round(rate_bps * _DEFAULT_QUEUE_S / 8), _LEAST_DEFAULT_QUEUE_BYTES)
+
+    @property
+    def usual_queue_bytes(self) -> int:
+        """At its mean rate, with each packet taken as a full frame."""
+        return self.queue_limit(self.mean_bps) * (FULL_FRAME_BYTES if self.queue_packets else 1)
 
     def describe(self) -> dict[str, Any]:
         burst = vars(self.burst) if self.burst else None

@@ -23,8 +23,8 @@ from minicast.media.measure.stamp import plane_of, read_stamp
 
 _ALLOWED_LATE_S = 0.15
 _SAVED_PICTURES = 3
-_SHORTEST_WAIT_S = 1e-6  # so that time moves on in the model too
 """For the report, spread over the run."""
+_SHORTEST_WAIT_S = 1e-6  # so that time moves on in the model too
 
 
 class Picture(Protocol):

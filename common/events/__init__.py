@@ -77,13 +77,8 @@ class Record(NamedTuple):
         content["source"] = str(content.get("source") or self.file.stem)
         return content
 
-    @property
-    def source(self) -> str:
-        return str(self.content["source"])
-
-    def read(self, kind: type[AnyEvent], content: JsonObject | None = None) -> AnyEvent:
+    def read(self, kind: type[AnyEvent], content: JsonObject) -> AnyEvent:
         """A field that older releases did not write has a default, or may be None."""
-        content = content or self.content
         content.pop("event", None)
         try:
             return kind(**content)

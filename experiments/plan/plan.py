@@ -46,6 +46,11 @@ class Plan:
         """Changes at one time happen in the order they were added. Those after the duration are skipped."""
         self.timeline.append((time_s, change))
 
+    def first_config(self, kind: type[Config]) -> Config | None:
+        """Of the agents so far."""
+        configs = (start.config for _, start in self.timeline if isinstance(start, StartAgent))
+        return next((config for config in configs if isinstance(config, kind)), None)
+
     def replace_configs(self, kind: type[Config], change: Callable[[Config], object]) -> None:
         """Gives each agent so far that has a config of this kind what `change` makes of it."""
         for index, (time_s, start) in enumerate(self.timeline):

@@ -26,7 +26,7 @@ class LoneFlow:
     def __init__(self, down: Sequence[Direction], up: Sequence[Direction], now_s: float) -> None:
         self._down, last = down, down[-1].shaping
         self.down_s, self.up_s = (sum(each.shaping.delay_s for each in way) for way in (down, up))
-        self._queue_bytes = last.queue_limit(last.mean_bps) * (FULL_FRAME_BYTES if last.queue_packets else 1)
+        self._queue_bytes = last.usual_queue_bytes
         self._steps = steps_of(last.trace or last.rate_bps, now_s)
         self._step_ends_s, self._bytes_per_s = now_s, 0.0
         self.busy_until_s, self._free_bytes = now_s, 0.0

@@ -25,7 +25,6 @@ _KIND, _OPTIONS, _STATS = 1, 2, 3
 _HEADER = struct.Struct("IHHII")
 _TC_MESSAGE = struct.Struct("BxxxiIII")
 _TICKS_PER_S = 1e9 / 64
-# Long enough to make up for a timer that fires late, short enough not to show in the delay.
 _SHUT_GATE_COST_BYTES = 65535
 _SHUT_GATE_POLL_S = 0.005
 

@@ -16,6 +16,7 @@ from minicast.common.linux.pulse import HELD_UP_S
 from minicast.common.linux.syscalls import Priority
 from minicast.experiments.engines.emulation.messages import Order
 from minicast.experiments.engines.emulation.watchdog import PATIENCE_S, Watchdog
+from minicast.experiments.engines.held_back import HeldBack
 from minicast.experiments.plan.changes import StartCommand
 from minicast.topologies.testbed.cgroups import Group
 from minicast.topologies.testbed.testbed import Testbed
@@ -45,8 +46,7 @@ class Processes:
         self._control_socket = control_socket
         self._all: list[Process] = []
         self._quotas: dict[str, Group] = {}
-        self._held_back: dict[str, list[StartSealedAgent]] = {}
-        """For each host that is offline, the agents to start when it returns."""
+        self._held_back: HeldBack[StartSealedAgent] = HeldBack()
 
     def preload(self) -> None:
         changes = (change for _, change in self._order.timeline)
@@ -56,9 +56,9 @@ class Processes:
         self._testbed, self._clock, self._log = testbed, clock, log
 
     def start(self, start: StartSealedAgent | StartCommand) -> None:
-        if start.host in self._held_back:
+        if self._held_back.is_offline(start.host):
             if isinstance(start, StartSealedAgent):
-                self._held_back[start.host].append(start)
+                self._held_back.hold(start.host, [start])
             return
         order = self._order
         program: AgentProgram | str
@@ -81,20 +81,18 @@ class Processes:
         for process in self._all:
             if process.start.name == name and not process.killed:
                 self._kill(process)
-        for waiting in self._held_back.values():
-            waiting[:] = [agent for agent in waiting if agent.name != name]
+        self._held_back.forget(name)
 
     def set_host(self, host: str, online: bool) -> None:
         if online:
-            for agent in self._held_back.pop(host, []):
+            for agent in self._held_back.release(host):
                 self.start(agent)
             return
-        waiting = self._held_back.setdefault(host, [])
-        for process in self._all:
-            if process.start.host == host and not process.killed:
-                if process.running and isinstance(process.start, StartSealedAgent):
-                    waiting.append(process.start)
-                self._kill(process)
+        there = [each for each in self._all if each.start.host == host and not each.killed]
+        agents = [each.start for each in there if each.running and isinstance(each.start, StartSealedAgent)]
+        self._held_back.hold(host, agents)
+        for process in there:
+            self._kill(process)
 
     def set_quota(self, host: str, cores: float) -> None:
         self._quotas[host].limit(cores)

@@ -13,6 +13,7 @@ from minicast.agents.runtime.machine import MACHINE, machine
 from minicast.common.errors import InputError, RunError, explain, root_cause
 from minicast.common.events import Clock
 from minicast.common.events.testbed import Killed, Started
+from minicast.experiments.engines.held_back import HeldBack
 from minicast.experiments.engines.model.log import AgentLog, ModelLog
 from minicast.experiments.engines.model.loop import LATE_S, settle
 from minicast.experiments.engines.model.machine import SimulatedLoop, SimulatedMachine, simulated_machine
@@ -63,14 +64,13 @@ class Processes:
     def __post_init__(self) -> None:
         self._running: dict[_Process, None] = {}
         self._processors: dict[str, Processor] = {}
-        self._held_back: dict[str, list[StartAgent[Any]]] = {}
-        """For each host that is offline, the agents to start when it returns."""
+        self._held_back: HeldBack[StartAgent[Any]] = HeldBack()
         self._is_stopping = False
         self.loop.hear_trouble = self.hear_trouble
 
     def start(self, start: StartAgent[Any]) -> None:
-        if start.host in self._held_back:
-            self._held_back[start.host].append(start)
+        if self._held_back.is_offline(start.host):
+            self._held_back.hold(start.host, [start])
             return
         kernel = self.kernels[start.host]
         if start.host not in self._processors:
@@ -88,17 +88,16 @@ class Processes:
     def kill(self, name: str) -> None:
         for process in [each for each in self._running if each.start.name == name]:
             self._kill(process)
-        for waiting in self._held_back.values():
-            waiting[:] = [agent for agent in waiting if agent.name != name]
+        self._held_back.forget(name)
 
     def set_host(self, host: str, online: bool) -> None:
         if online:
-            for agent in self._held_back.pop(host, []):
+            for agent in self._held_back.release(host):
                 self.start(agent)
             return
-        waiting = self._held_back.setdefault(host, [])
-        for process in [each for each in self._running if each.start.host == host]:
-            waiting.append(process.start)
+        there = [each for each in self._running if each.start.host == host]
+        self._held_back.hold(host, [each.start for each in there])
+        for process in there:
             self._kill(process)
 
     def any_running(self) -> bool:

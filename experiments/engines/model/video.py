@@ -38,7 +38,7 @@ def recordings_of(real: Encoding) -> dict[Rung, Recording]:
 
 def stand_in_for_video(plan: Plan) -> None:
     lighten_crowd(plan)
-    if any(isinstance(getattr(change, "config", None), BroadcasterConfig) for _, change in plan.timeline):
+    if plan.first_config(BroadcasterConfig):
         plan.notes.append(
             "The model sends blank frames with the sizes of a real encoding, and calculates codecs' timing."
         )

@@ -12,7 +12,6 @@ from minicast.agents.player.player import Picture, PlayerConfig
 from minicast.agents.runtime.context import Context
 from minicast.algorithms.adaptation.playout import Piece
 from minicast.experiments.engines.model.machine import simulated_machine, spend_cpu
-from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.crowd360.cell import RadioCell
@@ -90,8 +89,7 @@ class _BlankScreen(Screen):
 
 
 def model(scenario: Scenario, plan: Plan) -> None:
-    configs = (change.config for _, change in plan.timeline if isinstance(change, StartAgent))
-    if (station := next((each for each in configs if isinstance(each, BaseStationConfig)), None)) is None:
+    if (station := plan.first_config(BaseStationConfig)) is None:
         return  # the cell is in a steady state
     real, cell = station.tiling, RadioCell(scenario)
     if isinstance(station.source, ClipSource):

@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 
 from minicast.agents.edge.allocator import AllocatorConfig
 from minicast.agents.edge.server import ServerConfig
-from minicast.algorithms.edge.events import EdgeSetup
 from minicast.experiments.engines.model.machine import spend_cpu
 from minicast.experiments.engines.model.video import recordings_of
-from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.streams import encoding_of
 from minicast.experiments.scenario.schema import Scenario
@@ -49,8 +47,9 @@ class _Transcoders:
 
 
 def model(scenario: Scenario, plan: Plan) -> None:
-    if (setup := _setup_of(plan)) is None:  # the fleet is in a steady state
+    if (allocator := plan.first_config(AllocatorConfig)) is None:  # the fleet is in a steady state
         return
+    setup = allocator.setup
     # Our transcoder is one thread. The paper's tasks may need several cores, so they must be able to use them.
     may_spread = scenario.settings(EdgeSettings).profile == "paper"
     cores = dict(zip(setup.tracks, setup.cpu_cores, strict=False))
@@ -58,8 +57,3 @@ def model(scenario: Scenario, plan: Plan) -> None:
     plan.replace_configs(ServerConfig, lambda real: replace(real, quota=None, new_transcoder=transcoders))
     for server, quota_cores in zip(setup.servers, setup.quota_cores, strict=True):
         plan.network.hosts[server].cpu_cores = max(LEAST_CORES, quota_cores)
-
-
-def _setup_of(plan: Plan) -> EdgeSetup | None:
-    configs = (change.config for _, change in plan.timeline if isinstance(change, StartAgent))
-    return next((config.setup for config in configs if isinstance(config, AllocatorConfig)), None)

@@ -138,7 +138,9 @@ def test_policies_settle_on_the_best_rung_of_a_steady_link(model, mode, policy, 
 @MODES
 @pytest.mark.parametrize("scarcity", ["viewers.rate=150kbit", "live.broadcaster.rate=1Mbit"])
 def test_a_link_that_is_too_slow_gives_stalls(model, mode, scarcity):
-    assert playback_metrics(model(mode, scarcity, "duration=30s"))["stall_s"] > 1.5  # emulated, the least is 2.6
+    # In chunks, the lowest rung's share of a slow uplink nearly carries it: an emulation stalls for 2.6 s.
+    least_s = 1.5 if "low-latency" in mode and "broadcaster" in scarcity else 5
+    assert playback_metrics(model(mode, scarcity, "duration=30s"))["stall_s"] > least_s
 
 
 def test_what_was_never_played_has_no_latency_or_bitrate(model):

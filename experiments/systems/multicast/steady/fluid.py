@@ -62,7 +62,7 @@ class FluidNetwork:
         delivered = {}
         for port, size in waiting.items():
             arrived, sent = size - self._queued[port], min(size, self._drain_bps[port] * step_s / 8)
-            self._queued[port] = min(size - sent, self._queue_bytes(port))
+            self._queued[port] = min(size - sent, self._shapings[port].usual_queue_bytes)
             lost = size - sent - self._queued[port]
             self._spare_bps[port] = max(0.0, self._drain_bps[port] - 8 * size / step_s)
             self._carried[port] += sent
@@ -109,10 +109,6 @@ class FluidNetwork:
     def _rate_bps(self, port: Port) -> float:
         rate_bps = self._view.ports[port].rate_bps
         return math.inf if rate_bps is None else rate_bps
-
-    def _queue_bytes(self, port: Port) -> float:
-        shaping = self._shapings[port]
-        return shaping.queue_limit(shaping.mean_bps) * (FULL_FRAME_BYTES if shaping.queue_packets else 1)
 
     def round_trip_s(self, ports: Sequence[Port]) -> float:
         """Down through the queues, and back over equally long links without any. Infinite during an outage."""
