@@ -60,7 +60,7 @@ def test_a_markdown_fence_is_dropped_and_lines_keep_their_numbers(saved):
     ("data", "message"),
     [
         (b"a\nb\nc\x00d", "line 3: this is not text"),
-        (gzip.compress(b"0123456789" * 50)[:-12], "damaged or cut short"),
+        (gzip.compress(b"0123456789" * 50, mtime=0)[:-12], "damaged or cut short"),
         (codecs.BOM_UTF8 + b"a\n\xff", "line 2: the text is not valid UTF-8"),
         (b"PK\x03\x04....", "save the sheet as CSV"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
