@@ -48,4 +48,4 @@ def test_theorem_1_fails_in_both_parts():
     feasibility, share = study_guarantee(range(1, 2)).claims
     assert (feasibility.verdict, share.verdict) == ("not", "not")
     assert "the figure is 0%" in feasibility.why
-    assert (share.model.mean, share.paper_range[0]) == pytest.approx((0.5, 0.9997))
+    assert (share.model.mean, share.target.low) == pytest.approx((0.5, 0.9997))
