@@ -11,16 +11,15 @@ from functools import partial
 import numpy as np
 
 from minicast.agents.crowd360.protocol import FALLBACK, SEGMENT, VIEWPORT, Address, Signal
-from minicast.agents.crowd360.screen import WHOLE_SPHERE, Screen, TileSet
 from minicast.agents.player.dash import tune_in
 from minicast.agents.player.player import Player
+from minicast.agents.player.screen import WHOLE_SPHERE, Screen, TileSet
 from minicast.agents.runtime.context import Context
 from minicast.agents.server.server import manifest_url
 from minicast.agents.server.store import SegmentName
 from minicast.agents.transport.base import RETRY_PAUSE_S, Transport, insist
 from minicast.agents.transport.dash import DashClient
 from minicast.agents.transport.http import HttpTransport
-from minicast.algorithms.adaptation.playout import Piece
 from minicast.algorithms.crowd360.delivery import Requester
 from minicast.algorithms.crowd360.events import BASE_STATION, TileReceived
 from minicast.media.packaging.cmaf import TrackHeader, read_init
@@ -137,7 +136,8 @@ class _Viewing:
         if previous:
             await previous
         plays_in_s = self.player.playout.buffered_s(self.context.clock.now())
-        self.player.add(self._piece(number, tiles))
+        rate_bps = sum(self.catalogue[tile][0].bitrate_bps for tile in tiles.segments)
+        self.player.add(tiles.piece(self.manifest, number, rate_bps))
         # A tile that is asked for late may have to be transcoded first, and can only be played from its start.
         needed_s = _TOP_UP_DEADLINES * self.config.delivery_deadline_s
         if plays_in_s > needed_s:
@@ -185,17 +185,3 @@ class _Viewing:
         if tile != WHOLE_SPHERE:
             delay_s = self.context.clock.now() - asked_s
             self.context.log.emit(TileReceived(*name, self.context.name, len(data), chosen, provider, delay_s))
-
-    def _piece(self, number: int, tiles: TileSet) -> Piece:
-        manifest = self.manifest
-        frames = round(manifest.segment_s * manifest.fps)
-        return Piece(
-            track="viewport",
-            number=number,
-            start_s=manifest.start_of(number),
-            frames=frames,
-            frame_s=1 / manifest.fps,
-            bitrate_bps=sum(self.catalogue[tile][0].bitrate_bps for tile in tiles.segments),
-            payload=tiles,
-            frame_bytes=lambda _: tiles.played_bytes / frames,
-        )

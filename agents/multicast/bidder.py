@@ -4,8 +4,8 @@ import asyncio
 import socket
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Protocol
 
-from minicast.agents.multicast.receiver import Receiver
 from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.machine import machine
 from minicast.algorithms.multicast.events import Demanded
@@ -56,13 +56,23 @@ def read_messages(channel: socket.socket, kind: Kind) -> list[PriceMessage]:
     return messages
 
 
+class Subscriber(Protocol):
+    video: int
+    layers: int
+
+    def join(self, layers: int) -> None: ...
+
+
 class Bidder:
     """Bids for each of a host's videos."""
 
-    def __init__(self, context: Context, address: str, config: PricingConfig, receivers: Iterable[Receiver]) -> None:
+    def __init__(self, context: Context, address: str, config: PricingConfig, receivers: Iterable[Subscriber]) -> None:
         self._clock, self._address, self._config = context.clock, address, config
         self._videos = {each.video: (each, Demand(config, context.log, context.host, each.video)) for each in receivers}
         self._reported_s: dict[int, float] = {}
+
+    def demand_bps(self, video: int) -> float:
+        return self._videos[video][1].rate_bps
 
     async def run(self) -> None:
         """Until it is cancelled. When no price comes, it repeats its report, which also says that it is still there."""

@@ -50,6 +50,11 @@ class Catalogue:
         return Wanted(self.channels.index(channel) + 1, tracks.index(name.track) + 1, merged)
 
 
+def tile_channel(channel: str, tile: int) -> str:
+    """Sources and caches offer each tile of a 360-degree video as a video of its own."""
+    return f"{channel}.tile{tile}"
+
+
 def rungs_url(host: str, channel: str) -> str:
     return manifest_url(host, channel + RUNGS, HTTP_PORT)
 

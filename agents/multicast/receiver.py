@@ -62,6 +62,8 @@ class Receiver:
 
     def join(self, layers: int) -> None:
         """Joins and leaves so as to be in the groups of exactly the lowest `layers`."""
+        if layers and not self.layers:
+            self._heard_s = self._clock.now()  # the silence until now was ours
         option = socket.IP_ADD_MEMBERSHIP if layers > self.layers else socket.IP_DROP_MEMBERSHIP
         for layer in range(min(layers, self.layers) + 1, max(layers, self.layers) + 1):
             request = socket.inet_aton(group_address(self.video, layer)) + socket.inet_aton(self._address)
@@ -79,12 +81,15 @@ class Receiver:
     async def wait_for_stream(self) -> None:
         await self._wait(lambda: self.newest is not None)
 
-    async def wait_for_segment(self, number: int) -> None:
-        """Until multicast has no more of it to give: it is whole, the next has begun, or the stream has stopped."""
+    async def wait_for_segment(self, number: int, layers: int | None = None) -> None:
+        """Until multicast has no more of it to give: it is whole, the next has begun, or the stream has stopped.
+
+        By default it is whole with all the layers that are joined.
+        """
 
         def over() -> bool:
             parts = self.parts(number)
-            whole = all(layer in parts and parts[layer].complete for layer in range(1, self.layers + 1))
+            whole = all(layer in parts and parts[layer].complete for layer in range(1, (layers or self.layers) + 1))
             return whole or (self.newest is not None and self.newest > number)
 
         await self._wait(over)

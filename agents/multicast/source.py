@@ -16,6 +16,7 @@ from minicast.algorithms.multicast.events import Released
 from minicast.common.protocols.groups import HTTP_PORT
 from minicast.media.codecs.svc.layers import Frames, LayerFormat
 from minicast.media.codecs.svc.loop import LayeredLoop
+from minicast.media.codecs.svc.tiled import TiledLoop
 
 _HOLD_S = 5.0
 
@@ -24,7 +25,7 @@ _HOLD_S = 5.0
 class SourceConfig:
     address: str
     catalogue: Catalogue
-    content: LayeredLoop | dict[str, str]
+    content: LayeredLoop | TiledLoop | dict[str, str]
     """Video encoded ahead, or by channel the manifest URL of a live stream to encode."""
     multicast: bool
     new_converter: Callable[[LayerFormat], Convert] = converter
@@ -71,7 +72,7 @@ async def main(context: Context, config: SourceConfig) -> None:
         if config.multicast:
             tasks.create_task(sender.run())
         for video, channel in enumerate(catalogue.channels, start=1):
-            if isinstance(config.content, LayeredLoop):
+            if not isinstance(config.content, dict):
                 tasks.create_task(_release_loop(context, config.content, video, release))
             else:
                 url, convert = config.content[channel], config.new_converter(layout)
@@ -79,7 +80,7 @@ async def main(context: Context, config: SourceConfig) -> None:
 
 
 async def _release_loop(
-    context: Context, loop: LayeredLoop, video: int, release: Callable[[int, int, list[Frames]], None]
+    context: Context, loop: LayeredLoop | TiledLoop, video: int, release: Callable[[int, int, list[Frames]], None]
 ) -> None:
     """Each segment at the moment a live camera would have finished it."""
     layout = loop.layout

@@ -63,15 +63,6 @@ class TileReceived(SegmentEvent, kind="tile_received"):
     delay_s: float
 
 
-class Viewport(ViewerEvent, kind="viewport"):
-    """For each chunk played: the tiles asked for, those that lacked a frame, and the share of the view in tiles."""
-
-    number: int
-    tiles: list[int]
-    missing: list[int]
-    sharp: float
-
-
 class TileGrid(ViewerEvent, kind="tile_grid"):
     """Once for each viewer: its whole sphere, saved in the run's folder, with each tile's provider."""
 

@@ -108,3 +108,21 @@ class LayersReceived(ViewerEvent, kind="layers_received"):
     layers: int
     joined: int
     multicast_bytes: int
+
+
+class TilesReceived(ViewerEvent, kind="tiles_received"):
+    """How a viewer split its demand for a 360-degree segment. By tile: the predicted probability that it is looked at,
+    the layers `chosen` by Algorithm 3, and the `layers` that it has whole.
+    """
+
+    number: int
+    demand_bps: float
+    probabilities: list[float]
+    chosen: list[int]
+    layers: list[int]
+
+
+class ViewsApart(Event, kind="views_apart"):
+    """What each link carries of tiled videos beyond their fastest viewers' rates, since others look elsewhere."""
+
+    rates_bps: dict[str, float]

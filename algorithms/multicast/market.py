@@ -30,6 +30,20 @@ class PricingConfig:
     headroom: float
     round_s: float
     segment_s: float
+    tiles: int = 1
+    tile_ladder_mbps: tuple[float, ...] = ()
+    """Empty unless the videos are tiled. Each tile is then a stream with groups of its own."""
+
+    @property
+    def layers(self) -> int:
+        """Of each stream."""
+        return len(self.tile_ladder_mbps or self.ladder_mbps)
+
+    def stream_of(self, video: int, tile: int) -> int:
+        return (video - 1) * self.tiles + tile + 1
+
+    def video_of(self, stream: int) -> int:
+        return (stream - 1) // self.tiles + 1
 
 
 class PathQuote(NamedTuple):

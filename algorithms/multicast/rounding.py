@@ -79,3 +79,12 @@ def split_among_tiles(
     per_weight = rate_mbps / sum(weights) if weights else 0.0
     choices = [0.0, *sorted(tile_ladder_mbps)]
     return [choices[bisect_right(choices, per_weight * weight + TOLERANCE_MBPS) - 1] for weight in weights]
+
+
+def layers_of_tiles(rate_mbps: float, probabilities: Sequence[float], tile_ladder_mbps: Sequence[float]) -> list[int]:
+    """Algorithm 3 in layers. If no share pays for a base layer, the likeliest tile gets one, so video goes on."""
+    rates_mbps = split_among_tiles(rate_mbps, probabilities, tile_ladder_mbps)
+    layers = [bisect_right(tile_ladder_mbps, rate) for rate in rates_mbps]
+    if not any(layers):
+        layers[int(np.argmax(probabilities))] = 1
+    return layers

@@ -104,6 +104,18 @@ class BufferLevel(ViewerEvent, kind="buffer"):
     speed: float
 
 
+class Viewport(ViewerEvent, kind="viewport"):
+    """For each segment of 360-degree video played: the tiles asked for, those that lacked a frame, and the share of the
+    view in tiles that had one. `shares` is the share of the view in each tile; the first release did not log it.
+    """
+
+    number: int
+    tiles: list[int]
+    missing: list[int]
+    sharp: float
+    shares: list[float] | None = None
+
+
 class PictureSaved(ViewerEvent, kind="picture"):
     """A frame as it was shown, saved in the run's folder."""
 

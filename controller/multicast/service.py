@@ -2,11 +2,11 @@
 
 import math
 import socket
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from minicast.algorithms.multicast.events import Igmp, MulticastTree
+from minicast.algorithms.multicast.events import Igmp, MulticastTree, ViewsApart
 from minicast.algorithms.multicast.market import PricingConfig
 from minicast.algorithms.multicast.policy import RateControl
 from minicast.common.protocols.groups import GROUPS, group_address, video_and_layer
@@ -16,6 +16,7 @@ from minicast.controller.multicast.cross_traffic import CrossTraffic
 from minicast.controller.multicast.pricing import Pricing, Subscription
 from minicast.controller.multicast.routes import port_name
 from minicast.controller.multicast.trees import Fork, Trees
+from minicast.controller.multicast.views import beyond_the_fastest
 from minicast.controller.openflow import IPV4, add_flow, packet_out, to_controller
 from minicast.controller.ports import Port
 from minicast.controller.service import Message, Service
@@ -29,6 +30,8 @@ _POLL_INTERVAL_S = 1.0
 
 class MulticastService(Service):
     """Any member of a group gets the base layer. A higher layer needs both membership and a grant.
+
+    Tiles need no grant: a viewer divides its own demand among them, and its memberships name streams, not videos.
 
     All state expires, and every message repeats, so nothing depends on any one packet. A cache is given a copy of what
     passes its switch anyway. No tree grows toward it unless it subscribes as a viewer does.
@@ -46,6 +49,8 @@ class MulticastService(Service):
         """By source and video, the highest layer that has a tree."""
         self._branches: dict[int, dict[str, list[int]]] = {}
         self._trapping: set[int] = set()
+        self._apart_bps: Counter[Port] = Counter()
+        self._apart_segment = -1
         self._next_query_s = self._next_poll_s = -math.inf
 
     def virtual_addresses(self) -> dict[str, str]:
@@ -88,7 +93,12 @@ class MulticastService(Service):
         now_s = self.clock.now()
         before = (dict(self._pricing.layers), len(self._members))
         self._forget_the_silent(now_s)
-        quotes = self._pricing.play_round(now_s, self._cross.rates_bps)
+        if self._config.tile_ladder_mbps:
+            self._measure_views_apart(now_s)
+        taken_bps = self._cross.rates_bps | {
+            port: self._cross.rates_bps.get(port, 0.0) + rate for port, rate in self._apart_bps.items()
+        }
+        quotes = self._pricing.play_round(now_s, taken_bps)
         if before != (self._pricing.layers, len(self._members)):
             yield from self._shape_trees()
         for (address, video), quote in quotes.items():
@@ -101,6 +111,20 @@ class MulticastService(Service):
             self._next_query_s = now_s + _QUERY_INTERVAL_S
             query = frames.membership_query(_ANSWER_WITHIN_S, _QUERY_INTERVAL_S)
             yield from (packet_out(host.port, query) for host in self.view.attachments.values())
+
+    def _measure_views_apart(self, now_s: float) -> None:
+        """In the middle of each segment, when no viewer is in the groups of two."""
+        config = self._config
+        if (segment := round(now_s / config.segment_s)) == self._apart_segment:
+            return
+        self._apart_segment = segment
+        rates_bps: dict[Subscription, dict[int, float]] = defaultdict(dict)
+        for (address, stream), layer in sorted(self._members):
+            rate_bps = config.tile_ladder_mbps[layer - 1] * config.unit_bps
+            rates_bps[Subscription(address, config.video_of(stream))][stream] = rate_bps
+        routes = self._pricing.routes
+        self._apart_bps = +beyond_the_fastest([(each.video, routes[each].ports, rates_bps[each]) for each in routes])
+        self.log.emit(ViewsApart({port_name(self.view, port): rate for port, rate in self._apart_bps.items()}))
 
     def _hear_viewer(self, address: str, message: PriceMessage) -> Iterator[Message]:
         if not 1 <= message.video <= len(self._config.channels):
@@ -122,7 +146,9 @@ class MulticastService(Service):
         changed = False
         for group, joined in records:
             video, layer = video_and_layer(group) or (0, 0)
-            if not (1 <= video <= len(self._config.channels) and 1 <= layer <= len(self._config.ladder_mbps)):
+            if not (
+                1 <= self._config.video_of(video) <= len(self._config.channels) and 1 <= layer <= self._config.layers
+            ):
                 continue
             member = (Subscription(address, video), layer)
             if joined != (self._members.pop(member, None) is not None):
@@ -160,17 +186,23 @@ class MulticastService(Service):
         branches: dict[int, dict[str, list[int]]] = defaultdict(dict)
         wanted: dict[tuple[str, int], int] = {}
         for subscription, layer in sorted(self._members, key=lambda member: member[1]):
-            address, video = subscription
-            if layer > self._pricing.layers.get(subscription, 0 if address in self._caches else 1):
+            address, stream = subscription
+            if layer > self._allowed_layers(subscription):
                 continue
-            if route := self._pricing.routes.get(subscription) or self._pricing.route_to(address):
-                wanted[route.source.address, video] = layer
+            video = self._config.video_of(stream)
+            if route := self._pricing.routes.get(Subscription(address, video)) or self._pricing.route_to(address):
+                wanted[route.source.address, stream] = layer
                 for port in route.ports:
-                    forks[Fork(port.dpid, route.source.address, group_address(video, layer))].add(port.number)
+                    forks[Fork(port.dpid, route.source.address, group_address(stream, layer))].add(port.number)
                     carried = branches[video].setdefault(port_name(self.view, port), [])
                     if layer not in carried:
                         carried.append(layer)
         return forks, branches, wanted
+
+    def _allowed_layers(self, subscription: Subscription) -> int:
+        if subscription.address in self._caches:
+            return self._pricing.layers.get(subscription, 0)
+        return len(self._config.tile_ladder_mbps) or self._pricing.layers.get(subscription, 1)
 
     def _add_taps(self, forks: dict[Fork, set[int]]) -> None:
         for subscription, layer in self._members:

@@ -11,7 +11,7 @@ import numpy as np
 from minicast.common.errors import InputError
 from minicast.common.files.numbers import parse_number
 from minicast.common.files.tables import Table, column_key, read_table
-from minicast.media.sphere.head import Floats, HeadTrace
+from minicast.media.sphere.head import Floats, HeadTrace, generate_heads
 
 _QUATERNION = [f"UnitQuaternion.{axis}" for axis in "xyzw"]
 _WU_CENTRE_YAW_DEG = -90.0
@@ -59,6 +59,13 @@ def parse_head_table(table: Table) -> HeadFile:
     return HeadFile(traces, len(table.rows), table.notes)
 
 
+def audience_heads(
+    paths: Sequence[Path] | None, count: int, duration_s: float, rng: np.random.Generator
+) -> tuple[list[HeadTrace], list[str]]:
+    """As `read_heads`. Without paths they are generated."""
+    return read_heads(paths, count) if paths else (generate_heads(count, duration_s, rng), [])
+
+
 def read_heads(paths: Sequence[Path], count: int) -> tuple[list[HeadTrace], list[str]]:
     """A trace for each of `count` viewers, from files and folders of files, and what the user should know."""
     traces: list[HeadTrace] = []
@@ -69,7 +76,7 @@ def read_heads(paths: Sequence[Path], count: int) -> tuple[list[HeadTrace], list
         if len(traces) >= count:
             break
     else:
-        notes.append(f"There are {len(traces)} head traces for {count} requesters, so some look the same way.")
+        notes.append(f"There are {len(traces)} head traces for {count} viewers, so some look the same way.")
     return [traces[viewer % len(traces)] for viewer in range(count)], notes
 
 

@@ -30,3 +30,9 @@ def open_panorama(path: Path | None, size: tuple[int, int]) -> Clip:
         run_ffmpeg(sphere.filter("setsar", 1).output(f"file:{target}", **encoding), clip.path)
 
     return open_clip(cached("sources", ("room", 1, file_identity(clip.path), size), project, ".mp4"))
+
+
+def panorama_notes(clip: Clip) -> list[str]:
+    if abs(clip.width / clip.height - 2) <= 0.1:
+        return []
+    return [f"{clip.path} is {clip.width}x{clip.height}, not 2:1; it was stretched over the sphere."]

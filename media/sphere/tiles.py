@@ -15,6 +15,7 @@ from minicast.media.packaging.cmaf import SEGMENT_START, ChunkReader, MalformedM
 from minicast.media.packaging.mpd import Representation
 from minicast.media.source.cache import cached, file_identity
 from minicast.media.source.clip import Clip, prepare_source
+from minicast.media.source.crop import crop
 from minicast.media.sphere.geometry import Grid
 from minicast.media.track import Cadence, Rung
 
@@ -101,7 +102,7 @@ class TileCutter:
         """Takes frame `index` of the cadence. After a segment's last frame, returns that segment of every track."""
         tiling = self._tiling
         panorama = frame.reformat(*tiling.panorama_size, "yuv420p", threads=1)
-        pictures = [_crop(panorama, *tiling.region(tile)) for tile in range(tiling.grid.tiles)]
+        pictures = [crop(panorama, *tiling.region(tile)) for tile in range(tiling.grid.tiles)]
         backdrop = panorama.reformat(tiling.backdrop.width, tiling.backdrop.height, threads=1)
         if stamp_ms is not None:
             for picture in pictures:
@@ -185,11 +186,3 @@ def decode_segment(header: TrackHeader, data: bytes) -> Iterator[av.VideoFrame]:
 
 def _samples(header: TrackHeader, data: bytes) -> list[bytes]:
     return [sample for chunk in ChunkReader(header).feed(data) for sample in chunk.samples]
-
-
-def _crop(frame: av.VideoFrame, x: int, y: int, width: int, height: int) -> av.VideoFrame:
-    part = av.VideoFrame(width, height, "yuv420p")
-    for plane, shift in enumerate((0, 1, 1)):
-        rows, columns = slice(y >> shift, (y + height) >> shift), slice(x >> shift, (x + width) >> shift)
-        plane_of(part, plane)[:] = plane_of(frame, plane)[rows, columns]
-    return part

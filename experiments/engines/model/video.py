@@ -10,6 +10,7 @@ from minicast.agents.player.cmaf import CmafDecoder
 from minicast.agents.player.player import PlayerConfig
 from minicast.experiments.engines.model.crowd.viewers import lighten_crowd
 from minicast.experiments.engines.model.machine import spend_cpu
+from minicast.experiments.engines.model.screen import with_blank_screen
 from minicast.experiments.plan.plan import Plan
 from minicast.media.codecs.cost import encoding_cores
 from minicast.media.codecs.recorded import RecordedEncoder, Recording, record
@@ -43,9 +44,9 @@ def stand_in_for_video(plan: Plan) -> None:
             "The model sends blank frames with the sizes of a real encoding, and calculates codecs' timing."
         )
     plan.replace_configs(BroadcasterConfig, lambda real: replace(real, encoding=RecordedEncoding.of(real.encoding)))
+    plan.replace_configs(PlayerConfig, with_blank_screen)
     plan.replace_configs(PlayerConfig, _without_pictures)
 
 
 def _without_pictures(real: PlayerConfig) -> PlayerConfig:
-    """A stage that has a decoder of its own has replaced it already."""
     return replace(real, decoder=None if isinstance(real.decoder, CmafDecoder) else real.decoder, modelled=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from minicast.agents.crowd360 import base_station, device
 from minicast.agents.crowd360.protocol import Address, Signal
-from minicast.agents.crowd360.screen import Screen
+from minicast.agents.crowd360.screen import RequesterScreen
 from minicast.agents.crowd360.sources import ClipSource, FeedSource, TileSource
 from minicast.agents.crowd360.viewer import TileFetcher
 from minicast.agents.player.player import PlayerConfig
@@ -21,7 +21,7 @@ from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings
 from minicast.experiments.systems.crowd360.steady import plan_steady_state
 from minicast.media.sphere.geometry import FieldOfView
-from minicast.media.sphere.panorama import open_panorama
+from minicast.media.sphere.panorama import open_panorama, panorama_notes
 from minicast.media.sphere.tiles import Tiling, cut_ahead
 from minicast.topologies.radio import Floats
 
@@ -66,7 +66,7 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
     _start_devices(scenario, cell, plan, server)
     stamp_offset_s = source.clip.stamp_offset_s if isinstance(source, ClipSource) else None
     for index, requester in enumerate(requesters):
-        screen = Screen(setup.CHANNEL, tiling.grid, FieldOfView(*settings.requesters.view_deg), heads[index])
+        screen = RequesterScreen(setup.CHANNEL, tiling.grid, FieldOfView(*settings.requesters.view_deg), heads[index])
         fetcher = TileFetcher(
             channel=setup.CHANNEL,
             base_station=station,
@@ -108,8 +108,7 @@ def _source(scenario: Scenario, plan: Plan, tiling: Tiling) -> TileSource:
         plan.notes.append(f"The base station cuts its tiles live from the channel '{plan.feeds[0].channel}'.")
         return FeedSource(plan.feeds[0].channel, plan.feeds[0].endpoints["dash"])
     clip = open_panorama(scenario.video.source, tiling.panorama_size)
-    if abs(clip.width / clip.height - 2) > 0.1:
-        plan.notes.append(f"{clip.path} is {clip.width}x{clip.height}, not 2:1; it was stretched over the sphere.")
+    plan.notes += panorama_notes(clip)
     return ClipSource(cut_ahead(clip, tiling, scenario.duration))
 
 

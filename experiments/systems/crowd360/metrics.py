@@ -7,6 +7,7 @@ from statistics import fmean
 
 from minicast.algorithms.crowd360 import events
 from minicast.algorithms.crowd360.events import BASE_STATION, CLOUD, TileReceived, TileTask, TileTranscoded
+from minicast.common.events.playback import Viewport
 from minicast.common.events.testbed import Traffic
 from minicast.common.grouping import grouped
 from minicast.experiments.results.metric import Metric, Metrics
@@ -145,7 +146,7 @@ def metrics(run: Run) -> Metrics:
     matched = [tile for tile in received if tile.chosen]
     by_server = {(tile.track, tile.number) for tile in measures.transcoded}
     by_crowd = {(task.track, task.number) for task in tasks if not task.missed}
-    viewports, links = run.events(events.Viewport), measures.direct_links.values()
+    viewports, links = run.events(Viewport), measures.direct_links.values()
     return {
         "crowd_task_delay_ms": task_ms,
         "crowd_task_delay_last_third_ms": _mean((task.delay_s for task in timed if task.number in last_third), 1000),

@@ -2,15 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from minicast.agents.crowd360.base_station import BaseStationConfig
 from minicast.agents.crowd360.device import DeviceConfig
-from minicast.agents.crowd360.screen import Screen
 from minicast.agents.crowd360.sources import ClipSource
-from minicast.agents.player.player import Picture, PlayerConfig
-from minicast.agents.runtime.context import Context
-from minicast.algorithms.adaptation.playout import Piece
 from minicast.experiments.engines.model.machine import simulated_machine, spend_cpu
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.schema import Scenario
@@ -64,30 +59,6 @@ class _RecordedTiling(Tiling):
         return self.task_cpu_s / speeds[min(number, len(speeds) - 1)] + switch_s * (host.cpu_cores or 1.0)
 
 
-@dataclass(frozen=True)
-class _Stamp:
-    time_ms: int
-
-    def stamp_ms(self) -> int:
-        return self.time_ms
-
-    def jpeg(self) -> bytes:
-        return b""
-
-
-class _BlankScreen(Screen):
-    """Each tile's frame is its own time stamp."""
-
-    def __init__(self, real: Screen) -> None:
-        vars(self).update(vars(real))
-
-    def _frames(self, piece: Piece, header: TrackHeader, data: bytes) -> Iterator[float]:
-        return (piece.start_s + index * piece.frame_s - piece.stamp_offset_s for index in range(piece.frames))
-
-    def _picture(self, context: Context, piece: Piece, frames: Mapping[int, Any]) -> Picture:
-        return _Stamp(round(1000 * min(frames.values())))
-
-
 def model(scenario: Scenario, plan: Plan) -> None:
     if (station := plan.first_config(BaseStationConfig)) is None:
         return  # the cell is in a steady state
@@ -109,11 +80,3 @@ def model(scenario: Scenario, plan: Plan) -> None:
     )
     plan.replace_configs(BaseStationConfig, lambda config: replace(config, tiling=tiling))
     plan.replace_configs(DeviceConfig, lambda config: replace(config, tiling=tiling))
-    plan.replace_configs(PlayerConfig, _with_blank_screen)
-
-
-def _with_blank_screen(real: PlayerConfig) -> PlayerConfig:
-    if not isinstance(real.decoder, Screen):
-        return real
-    screen = _BlankScreen(real.decoder)
-    return replace(real, decoder=screen, fetcher=replace(real.fetcher, screen=screen))  # type: ignore[type-var]

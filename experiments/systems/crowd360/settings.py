@@ -2,25 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from minicast.experiments.scenario.fields import Duration, InputPath, PolicyName, Rate, Section, Share, default
+from minicast.experiments.scenario.fields import Duration, PolicyName, Rate, Section, Share, default
+from minicast.experiments.scenario.sphere import OR_ONE, GridShape, HeadFiles, ViewAngles
 
-
-def _pair(given: Any) -> Any:
-    """Accepts `4x4` as well as `[4, 4]`."""
-    return given.lower().replace("\N{MULTIPLICATION SIGN}", "x").split("x") if isinstance(given, str) else given
-
-
-_OR_ONE = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
-"""Accepts one value in place of a list."""
 Amount = Annotated[float, Field(ge=0.01, le=1024)]
-Angle = Annotated[float, Field(ge=1, le=170)]
 Metres = Annotated[float, Field(ge=1, le=20_000)]
 Coordinate = Annotated[float, Field(ge=-20_000, le=20_000)]
 OfflineShare = Annotated[Share, Field(lt=1)]
 Pixels = Annotated[int, Field(ge=80, le=16_384, multiple_of=2)]
-Side = Annotated[int, Field(ge=1, le=16)]
 Time = Annotated[Duration, Field(gt=0)]
 VideoRate = Annotated[Rate, Field(ge=10e3, le=200e6)]
 
@@ -64,7 +55,7 @@ class DeviceSettings(Section):
     count: Annotated[int, Field(ge=1, le=2000)] = 16
     cpu: Spread = default({"low": 0.05, "high": 0.2})
     """In cores. Under `run` it is each device's quota. It varies by round only in the model."""
-    offline: Annotated[list[OfflineShare], _OR_ONE, Field(min_length=1, max_length=2)] = default(["5%", "20%"])
+    offline: Annotated[list[OfflineShare], OR_ONE, Field(min_length=1, max_length=2)] = default(["5%", "20%"])
     """The share of time that a device is away: one value, or a range to spread the devices over."""
     online_spell: Time | None = default("20s")
     """How long a device stays on average. With null, each round is drawn afresh."""
@@ -79,9 +70,9 @@ class RequesterSettings(Section):
 
     count: Annotated[int, Field(ge=1, le=1000)] = 4
     """If there is no other stage, a `viewers.count` that is given takes the place of the default."""
-    heads: Annotated[list[InputPath], _OR_ONE, Field(min_length=1)] | None = None
+    heads: HeadFiles | None = None
     """Head traces: a file, a folder or a list of them. By default they are generated."""
-    view_deg: Annotated[tuple[Angle, Angle], BeforeValidator(_pair)] = (90, 90)
+    view_deg: ViewAngles = (90, 90)
     """The field of view, across and up."""
     margin_deg: Annotated[float, Field(ge=0, le=80)] = 0
     """Tiles this far outside the view are fetched too."""
@@ -96,7 +87,7 @@ class TileRungSettings(Section):
 
 
 class TileSettings(Section):
-    grid: Annotated[tuple[Side, Side], BeforeValidator(_pair)] = (4, 4)
+    grid: GridShape = (4, 4)
     """Columns and rows."""
     source: TileRungSettings = default({"width": 256, "rate": "200kbit"})
     """One tile as it is sent to a transcoder. The whole picture is twice as wide as it is high."""
@@ -178,7 +169,7 @@ class Crowd360Settings(Section):
     """How many devices transcode in a round."""
     copies: Annotated[int, Field(ge=1)] = 1
     """How many of them make the same tile. Spare devices make more copies."""
-    guarantee: Annotated[list[Share], _OR_ONE, Field(min_length=1)] = default("30%")
+    guarantee: Annotated[list[Share], OR_ONE, Field(min_length=1)] = default("30%")
     """The least share of its online rounds in which a device has a task: one value, or one for each device."""
     quota: Annotated[int, Field(ge=0, le=1000)] = 3
     """How many requesters a device serves in a round."""

@@ -22,8 +22,8 @@ from minicast.experiments.scenario.video import ViewerSettings
 from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings, TileRungSettings
 from minicast.media.sphere.geometry import FieldOfView, Grid
-from minicast.media.sphere.head import HeadTrace, generate_heads
-from minicast.media.sphere.head_file import read_heads
+from minicast.media.sphere.head import HeadTrace
+from minicast.media.sphere.head_file import audience_heads
 from minicast.media.sphere.tiles import BACKDROP, Tiling
 from minicast.media.track import Cadence, Rung
 from minicast.topologies.network import Shaping
@@ -161,9 +161,9 @@ def tiling_of(scenario: Scenario) -> Tiling:
 
 def heads_of(scenario: Scenario, notes: list[str]) -> list[HeadTrace]:
     requesters = scenario.settings(Crowd360Settings).requesters
-    if requesters.heads is None:
-        return generate_heads(requesters.count, scenario.duration, random_stream(scenario, "heads"))
-    heads, remarks = read_heads(requesters.heads, requesters.count)
+    heads, remarks = audience_heads(
+        requesters.heads, requesters.count, scenario.duration, random_stream(scenario, "heads")
+    )
     notes += remarks
     return heads
 

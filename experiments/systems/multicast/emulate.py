@@ -1,11 +1,11 @@
 """The agents and the controller service of a run."""
 
-import math
 from functools import partial
 
 from minicast.agents.multicast import cache, cross_traffic, source
 from minicast.agents.multicast.catalogue import Catalogue, rungs_url
 from minicast.agents.multicast.fetcher import MulticastFetcher
+from minicast.agents.multicast.tiles import TiledFetcher
 from minicast.agents.player.cmaf import CmafDecoder
 from minicast.agents.player.dash import DashFetcher
 from minicast.agents.player.player import Fetcher, PlayerConfig
@@ -22,11 +22,11 @@ from minicast.experiments.systems.multicast.setup import (
     needs_steady_state,
 )
 from minicast.experiments.systems.multicast.steady.steps import plan_steady_state
+from minicast.experiments.systems.multicast.tiled.emulate import TiledVideo, prepare_tiles
 from minicast.media.codecs.svc.layers import LayerFormat
-from minicast.media.codecs.svc.loop import LayeredLoop, encode_loop
-from minicast.media.source.clip import Clip, open_clip, prepare_source
-
-_LONGEST_LOOP_S = 60.0
+from minicast.media.codecs.svc.loop import LayeredLoop, encode_loop, loop_source
+from minicast.media.codecs.svc.tiled import TiledLoop
+from minicast.media.source.clip import Clip, open_clip
 
 
 def emulate(scenario: Scenario, plan: Plan) -> None:
@@ -34,18 +34,20 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
         plan_steady_state(scenario, plan)
         return
     setup = assemble(scenario, plan)
-    video, settings, address = scenario.video, setup.settings, plan.network.address
-    clip = open_clip(video.source)
-    width, height = (4 * round(side / 4) for side in clip.size_at(settings.height))
-    layout = LayerFormat(width, height, video.fps, video.segment_frames, settings.layer_rates_bps)
-    catalogue = Catalogue(setup.pricing.channels, layout)
-    loop = None if plan.feeds else _noted_loop(plan, clip, layout)
+    settings, address = setup.settings, plan.network.address
+    tiled = prepare_tiles(setup, settings.tiles, plan) if settings.tiles else None
+    catalogue, loop = (tiled.catalogue, tiled.loop) if tiled else _prepare_layers(setup, plan)
+    if loop:
+        plan.notes.append(
+            f"The layers were encoded ahead and released at live pace, so latency leaves out encoding. Every video "
+            f"loops the same {loop.segments * loop.layout.segment_s:g} s of the clip, each from its own starting point."
+        )
     urls = {feed.channel: feed.endpoints["dash"] for feed in plan.feeds}
     for host in setup.sources:
         config = source.SourceConfig(address(host), catalogue, loop or urls, settings.multicasts)
         plan.at(0, StartAgent(host, host, source.main, config))
     _start_caches(setup, plan, catalogue)
-    _start_viewers(setup, plan, loop)
+    _start_viewers(setup, plan, loop, tiled)
     for index, flow in enumerate(settings.cross_traffic, start=1):
         sending = cross_traffic.CrossTrafficConfig(address(flow.receiver), flow.rate, flow.until_s)
         plan.at(flow.at, StartAgent(f"cross-traffic{index}", flow.sender, cross_traffic.main, sending))
@@ -53,27 +55,28 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
         plan.services.append(MulticastService(setup.pricing, settings.policy(), map(address, setup.caches)))
     if plan.feeds:  # later stages get the same channels, now from the caches
         plan.feeds[:] = [
-            Feed(channel, host, layout.tracks, {"dash": rungs_url(address(host), channel)})
+            Feed(channel, host, catalogue.layout.tracks, {"dash": rungs_url(address(host), channel)})
             for host in setup.caches or setup.sources
             for channel in catalogue.channels
         ]
 
 
 def encode_ahead(clip: Clip, layout: LayerFormat, duration_s: float) -> LayeredLoop:
-    length_s = min(clip.duration_s or _LONGEST_LOOP_S, _LONGEST_LOOP_S)
-    segments = max(1, min(math.floor(length_s / layout.segment_s), math.ceil(duration_s / layout.segment_s)))
-    return encode_loop(prepare_source(clip, (layout.width, layout.height), layout.fps, length_s), layout, segments)
+    source, segments = loop_source(clip, (layout.width, layout.height), layout, duration_s)
+    return encode_loop(source, layout, segments)
 
 
-def _noted_loop(plan: Plan, clip: Clip, layout: LayerFormat) -> LayeredLoop:
-    loop = encode_ahead(clip, layout, plan.duration_s)
-    if clip.credit:
+def _prepare_layers(setup: MulticastSetup, plan: Plan) -> tuple[Catalogue, LayeredLoop | None]:
+    """An earlier stage's feeds are encoded as they come, and have no loop."""
+    video, settings = setup.scenario.video, setup.settings
+    clip = open_clip(video.source)
+    width, height = (4 * round(side / 4) for side in clip.size_at(settings.height))
+    layout = LayerFormat(width, height, video.fps, video.segment_frames, settings.layer_rates_bps)
+    if clip.credit and not plan.feeds:
         plan.notes.append(f"Footage: {clip.credit}.")
-    plan.notes.append(
-        f"The layers were encoded ahead and released at live pace, so latency leaves out encoding. Every video loops "
-        f"the same {loop.segments * layout.segment_s:g} s of the clip, each from its own starting point."
+    return Catalogue(setup.pricing.channels, layout), None if plan.feeds else encode_ahead(
+        clip, layout, plan.duration_s
     )
-    return loop
 
 
 def _start_caches(setup: MulticastSetup, plan: Plan, catalogue: Catalogue) -> None:
@@ -84,18 +87,22 @@ def _start_caches(setup: MulticastSetup, plan: Plan, catalogue: Catalogue) -> No
         plan.at(0, StartAgent(host, host, cache.main, config))
 
 
-def _start_viewers(setup: MulticastSetup, plan: Plan, loop: LayeredLoop | None) -> None:
+def _start_viewers(
+    setup: MulticastSetup, plan: Plan, loop: LayeredLoop | TiledLoop | None, tiled: TiledVideo | None
+) -> None:
     address = plan.network.address
     for watch, viewer in setup.viewers.items():
         channel, servers = setup.pricing.channels[watch.video - 1], tuple(map(address, setup.servers_of(watch.host)))
-        if setup.settings.multicasts:
-            fetcher: Fetcher = MulticastFetcher(address(watch.host), watch.video, setup.pricing, servers)
+        if tiled:
+            fetcher: Fetcher = tiled.fetcher(watch, servers)
+        elif setup.settings.multicasts:
+            fetcher = MulticastFetcher(address(watch.host), watch.video, setup.pricing, servers)
         else:
             fetcher = DashFetcher(rungs_url(servers[0], channel), viewer.policy())
         config = PlayerConfig(
             channel,
             fetcher,
-            CmafDecoder(),
+            fetcher.screen if isinstance(fetcher, TiledFetcher) else CmafDecoder(),
             playout_of(setup.scenario),
             sessions_s=[(watch.joins_s, watch.leaves_s)],
             stamp_offset_s=partial(loop.stamp_offset_s, watch.video) if loop else None,

@@ -1,7 +1,8 @@
 """A layered segment's way, for the waterfall. A track stands for its layer and all below it."""
 
-from minicast.agents.multicast.catalogue import RUNGS
-from minicast.algorithms.multicast.events import Cached, LayersReceived, Released
+from minicast.agents.multicast.catalogue import RUNGS, tile_channel
+from minicast.agents.player.screen import VIEWPORT_TRACK
+from minicast.algorithms.multicast.events import Cached, LayersReceived, Released, TilesReceived
 from minicast.common.events.segments import Pulled
 from minicast.experiments.results.journey import Leg, Legs, Moment, Place
 from minicast.experiments.results.run import Run
@@ -33,6 +34,12 @@ def legs(run: Run) -> Legs:
     for received in run.events(LayersReceived):
         place = Place(received.viewer, received.channel, layer_track(received.layers), received.number)
         add(place, "Down the tree and the access link", received.t)
+    for tiles in run.events(TilesReceived):
+        # All tiles are released together, and a view is as late as the last to arrive.
+        if release := releases.get((tile_channel(tiles.channel, 0), tiles.number)):
+            arrived = Moment("distribution", "Down the trees and the access link", tiles.t)
+            leg = Leg(release[1].start, [*release[1].moments, arrived])
+            legs[Place(tiles.viewer, tiles.channel, VIEWPORT_TRACK, tiles.number)] = leg
     return legs
 
 

@@ -13,6 +13,7 @@ from minicast.experiments.results.metric import Metric, Metrics
 from minicast.experiments.results.run import Run
 from minicast.experiments.systems.multicast.settings import MulticastSettings
 from minicast.experiments.systems.multicast.settling import Disturbance, Tracking
+from minicast.experiments.systems.multicast.tiled import metrics as tiled
 
 _ALLOWED_ROUNDS = 120
 
@@ -44,6 +45,7 @@ METRICS = [
     ),
     Metric("repaired_pct", "measured", "lower", "Of the bytes that multicast viewers got, those that came over HTTP."),
     Metric("cache_hit_pct", "measured", "higher", "The requests that caches could answer. Null in a steady state."),
+    *tiled.METRICS,
 ]
 
 
@@ -55,6 +57,7 @@ def metrics(run: Run) -> Metrics:
         "demand_error_pct": None if error is None else round(100 * error, 2),
         **_settling(tracking.changes(), run.scenario.settings(MulticastSettings).round),
         **_bytes(run),
+        **tiled.metrics(run),
     }
 
 

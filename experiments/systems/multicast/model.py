@@ -32,7 +32,7 @@ class _FromLoop:
 
 def model(scenario: Scenario, plan: Plan) -> None:
     def without_encoder(real: SourceConfig) -> SourceConfig:
-        if isinstance(real.content, LayeredLoop):
+        if not isinstance(real.content, dict):
             return real
         loop = encode_ahead(open_clip(scenario.video.source), real.catalogue.layout, plan.duration_s)
         return replace(real, new_converter=_FromLoop(loop))

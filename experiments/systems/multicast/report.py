@@ -7,6 +7,7 @@ from itertools import zip_longest
 import numpy as np
 from matplotlib.axes import Axes
 
+from minicast.agents.player.screen import VIEWPORT_TRACK
 from minicast.algorithms.multicast.events import CacheRequest, LinkPrices, MulticastTree, Subscribed
 from minicast.algorithms.multicast.problem import Floats
 from minicast.algorithms.multicast.utility import marginal_utility
@@ -17,8 +18,9 @@ from minicast.experiments.reporting.topology import draw_network
 from minicast.experiments.results.playback import Viewing, viewings
 from minicast.experiments.results.run import Run
 from minicast.experiments.systems.multicast import metrics
-from minicast.experiments.systems.multicast.settings import MulticastSettings
+from minicast.experiments.systems.multicast.settings import ENCODED_SHARE, MulticastSettings
 from minicast.experiments.systems.multicast.settling import SETTLED_WITHIN, Disturbance, Tracking
+from minicast.experiments.systems.multicast.tiled import report as tiled
 
 _MOST_VIEWERS, _MOST_PRICES, _MOST_TREES, _MOST_BARS, _MOST_CAUSES = 20, 8, 6, 12, 4
 _SAMPLES = 600
@@ -31,12 +33,15 @@ def chapters(run: Run) -> list[Chapter]:
     about_rates = (
         "Each player works out its demand from the price of its path, and the controller rounds the demands to layers. "
         "The optimum is the exact continuous one for the viewers and usable capacities that the controller knew of."
-        if settings.multicasts
+        if settings.multicasts and not settings.tiles
+        else "Each player works out its demand from the price of its path. The optimum is the exact continuous one."
+        if settings.tiles
         else "Each player chooses its layers alone, and fetches its own copy over HTTP. There are no prices."
     )
     about_trees = "A link carries each layer of a video once, however many viewers are behind it."
     chapters = [
         Chapter("Multicast rates", about_rates, rates),
+        *tiled.chapters(run),
         Chapter("Multicast trees", about_trees, [*_tree_chart(run), *_savings_chart(run)]),
         Chapter("Edge caches", "", _cache_table(run)),
     ]
@@ -78,11 +83,12 @@ def _rate_chart(run: Run, settings: MulticastSettings, tracking: Tracking) -> li
 
 def _draw_played(axes: Axes, watched: list[Viewing], settings: MulticastSettings, times_s: Floats) -> None:
     tracks, rates_kbps = metrics.layers_by_track(settings), np.zeros(len(times_s))
-    for played in ([event for event in viewing.played if event.track in tracks] for viewing in watched):
+    wire_kbps = {track: settings.ladder_mbps[layer - 1] * settings.unit_bps / 1000 for track, layer in tracks.items()}
+    for played in ([each for each in viewing.played if each.track in (*tracks, VIEWPORT_TRACK)] for viewing in watched):
         for event, following in zip_longest(played, played[1:]):
             until_s = following.t if following else event.t + event.played_s
             span = slice(*np.searchsorted(times_s, (event.t, until_s)))
-            rates_kbps[span] = settings.ladder_mbps[tracks[event.track] - 1] * settings.unit_bps / 1000
+            rates_kbps[span] = wire_kbps.get(event.track, event.bitrate_bps / ENCODED_SHARE / 1000)
     axes.fill_between(times_s, rates_kbps, step="post", color=charts.SKY, alpha=0.5, linewidth=0, label="Played")
     charts.shade(axes, [stall for viewing in watched for stall in viewing.stalls], "Stall")
 

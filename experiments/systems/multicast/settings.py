@@ -13,14 +13,21 @@ from minicast.algorithms.multicast.prices import DEFAULT_GAIN, DEFAULT_STEP
 from minicast.common.protocols.groups import MAX_VIDEOS
 from minicast.common.units import format_rate
 from minicast.experiments.scenario.fields import Duration, PolicyName, Rate, Section, Share, Size, default
+from minicast.experiments.scenario.sphere import GridShape, HeadFiles, ViewAngles
 from minicast.media.codecs.svc.tracks import layer_tracks
 from minicast.media.track import Track
 
 _ENCODABLE_BPS = (10e3, 100e6)
-_MAX_LAYERS = 5
+_Layers = Annotated[list[Rate], Field(min_length=1, max_length=5)]
+_SMALLEST_TILE = (128, 64)
+"""In pixels. Half of that just carries a time stamp."""
 
 ENCODED_SHARE = 0.85
 """Of a layer's rate on the wire, what the encoder aims for. The rest is for headers and for its overshoot."""
+
+
+def ladder_mbps(layers_bps: list[float]) -> tuple[float, ...]:
+    return tuple(total_bps / 1e6 for total_bps in accumulate(layers_bps))
 
 
 class ArrivalSettings(Section):
@@ -85,6 +92,26 @@ class CrossTrafficSettings(Section):
         return math.inf if self.lasts is None else self.at + self.lasts
 
 
+class TileSettings(Section):
+    """Makes the videos 360-degree ones. `multicast.layers` then only bound each viewer's demand."""
+
+    grid: GridShape = (4, 2)
+    """Columns and rows. The sphere is `multicast.height` high and twice as wide."""
+    layers: _Layers = default(["150kbit", "400kbit", "650kbit", "485kbit", "1110kbit"])
+    """What each layer of one tile adds on the wire, before scaling. By default, four tiles make the paper's video."""
+    view_deg: ViewAngles = (90, 90)
+    """The field of view, across and up."""
+    heads: HeadFiles | None = None
+    """Head traces: a file, a folder or a list of them. By default they are generated."""
+    predict: bool = True
+    """Whether tiles get shares by how likely they are to be seen, or all the same."""
+
+    def size(self, sphere_height: int) -> tuple[int, int]:
+        """Of one tile."""
+        columns, rows = self.grid
+        return 4 * round(2 * sphere_height / columns / 4), 4 * round(sphere_height / rows / 4)
+
+
 class MulticastSettings(Section):
     rate_control: PolicyName = policies.RATE_CONTROL.default
     """The policy that sets the viewers' rates and layers."""
@@ -92,9 +119,7 @@ class MulticastSettings(Section):
     """One of the paper's, or the `network:` section. By default the latter if it has switches, or else the forest."""
     scale: Annotated[float, Field(gt=0, le=100)] = 0.1
     """Multiplies `layers`, built-in capacities and drawn cache sizes, and nothing else. Utility uses unscaled rates."""
-    layers: Annotated[list[Rate], Field(min_length=1, max_length=_MAX_LAYERS)] = default(
-        ["600kbit", "1600kbit", "2600kbit", "1940kbit", "4440kbit"]
-    )
+    layers: _Layers = default(["600kbit", "1600kbit", "2600kbit", "1940kbit", "4440kbit"])
     """What each layer adds on the wire, before scaling."""
     height: Annotated[int, Field(ge=128, le=2160)] = 270
     """Pixels on the shorter side of the full picture."""
@@ -109,6 +134,7 @@ class MulticastSettings(Section):
     """In your own network: viewers are attached to these in turn. By default, to switches drawn from the seed."""
     caches: CacheSettings = default({})
     cross_traffic: list[CrossTrafficSettings] = default([])
+    tiles: TileSettings | None = None
     round: Duration = default("50ms")
     """The time between price rounds."""
     headroom: Share = default("5%")
@@ -127,7 +153,7 @@ class MulticastSettings(Section):
 
     @model_validator(mode="after")
     def _check_layers(self) -> "MulticastSettings":
-        for rate_bps in self.layers:
+        for rate_bps in (*self.layers, *(self.tiles.layers if self.tiles else ())):
             if not _ENCODABLE_BPS[0] <= rate_bps * self.scale <= _ENCODABLE_BPS[1]:
                 raise ValueError(
                     f"a layer of {format_rate(rate_bps)} at scale {self.scale:g} cannot be encoded. Choose `layers` "
@@ -135,9 +161,28 @@ class MulticastSettings(Section):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _check_tiles(self) -> "MulticastSettings":
+        if self.tiles is None:
+            return self
+        (width, height), tiles = self.tiles.size(self.height), math.prod(self.tiles.grid)
+        if not self.multicasts:
+            raise ValueError(f"`{self.rate_control}` has no rate to split among tiles. Choose another `rate_control`")
+        if width < _SMALLEST_TILE[0] or height < max(_SMALLEST_TILE[1], width / 4):
+            raise ValueError(
+                f"a tile of {width}x{height} pixels cannot carry a time stamp. Choose `height` and `tiles.grid` so "
+                f"that it has at least {_SMALLEST_TILE[0]}x{_SMALLEST_TILE[1]}, and is no flatter than 4 to 1"
+            )
+        if self.videos * tiles > MAX_VIDEOS:
+            raise ValueError(
+                f"{self.videos} videos of {tiles} tiles are more than the {MAX_VIDEOS} streams that have addresses. "
+                "Use fewer `videos`, or a coarser `tiles.grid`"
+            )
+        return self
+
     @property
     def ladder_mbps(self) -> tuple[float, ...]:
-        return tuple(total_bps / 1e6 for total_bps in accumulate(self.layers))
+        return ladder_mbps(self.layers)
 
     @property
     def unit_bps(self) -> float:

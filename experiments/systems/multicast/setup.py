@@ -1,5 +1,6 @@
 """The hosts, links and audience of a multicast scenario, the same for both engines."""
 
+import math
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -17,7 +18,7 @@ from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.video import cadence_of
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.multicast.schedule import WatchPeriod, drawn_schedule, listed_schedule
-from minicast.experiments.systems.multicast.settings import ENCODED_SHARE, MulticastSettings
+from minicast.experiments.systems.multicast.settings import ENCODED_SHARE, MulticastSettings, ladder_mbps
 from minicast.experiments.systems.multicast.topologies import TOPOLOGIES, PaperTopology
 from minicast.topologies.network import Network, Shaping
 
@@ -59,9 +60,9 @@ class MulticastSetup:
 
 
 def needs_steady_state(scenario: Scenario) -> bool:
-    """In the model. A chain, events and mobiles need packets, however long that takes."""
+    """In the model. A chain, events, mobiles and tiles need packets, however long that takes."""
     settings = scenario.settings(MulticastSettings)
-    if len(scenario.written_stages()) > 1 or scenario.events or scenario.network.mobiles:
+    if len(scenario.written_stages()) > 1 or scenario.events or scenario.network.mobiles or settings.tiles:
         return False
     video_bps, viewers = sum(settings.layers) * settings.scale, len(settings.audience or ()) or scenario.viewers.count
     return video_bps > _MOST_VIDEO_BPS or viewers * video_bps > _MOST_AUDIENCE_BPS
@@ -70,6 +71,9 @@ def needs_steady_state(scenario: Scenario) -> bool:
 def assemble(scenario: Scenario, plan: Plan) -> MulticastSetup:
     """Adds the stage's hosts and links to the plan."""
     settings, network = scenario.settings(MulticastSettings), plan.network
+    if settings.tiles and len(scenario.written_stages()) > 1:
+        fix = "Remove `tiles`, or the other stages."
+        raise InputError("tiles are encoded ahead, and no other stage takes them", place="multicast.tiles", fix=fix)
     built_in = add_built_in_switches(scenario, plan)
     # `viewers:` describes the audience of the last stage.
     count = scenario.viewers.count if scenario.ends_with("multicast") else 0
@@ -91,19 +95,23 @@ def assemble(scenario: Scenario, plan: Plan) -> MulticastSetup:
     else:
         watches = listed_schedule(settings.audience, len(channels), scenario.duration)
     _check_hosts(settings, network, {*sources, *caches})
-    players = plan.audience.add("multicast", [watch.host for watch in watches], [watch.name for watch in watches])
+    decoding = len(watches) if settings.tiles else None  # the view is measured from the pictures
+    players = plan.audience.add("multicast", [each.host for each in watches], [each.name for each in watches], decoding)
     addresses, segment_s = tuple(map(network.address, sources)), cadence_of(scenario.video).segment_s
     pricing = PricingConfig(
         addresses, channels, settings.ladder_mbps, settings.unit_bps, settings.headroom, settings.round, segment_s
     )
+    if tiles := settings.tiles:
+        pricing = replace(pricing, tiles=math.prod(tiles.grid), tile_ladder_mbps=ladder_mbps(tiles.layers))
     viewers = dict(zip(watches, players, strict=True))
     setup = MulticastSetup(scenario, settings, network, view_of(network), pricing, sources, caches, viewers)
     for host in dict.fromkeys(watch.host for watch in watches):
         network.hosts[host].role = "viewer"
         setup.servers_of(host)  # refuses a viewer whom no source can reach
+    whose, ladder = ("a tile's", pricing.tile_ladder_mbps) if tiles else ("the", pricing.ladder_mbps)
     plan.notes.append(
-        f"Multicast rates are {settings.scale:g} times the paper's: the ladder is "
-        f"{', '.join(f'{rate * settings.scale * 1000:.0f}' for rate in settings.ladder_mbps)} kbit/s on the wire, and "
+        f"Multicast rates are {settings.scale:g} times the paper's: {whose} ladder is "
+        f"{', '.join(f'{rate * settings.scale * 1000:.0f}' for rate in ladder)} kbit/s on the wire, and "
         f"the encoder aims for {ENCODED_SHARE:.0%} of that."
     )
     return setup

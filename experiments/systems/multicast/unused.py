@@ -25,6 +25,8 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
         yield Unused("multicast.gain", "only `shared-prices` has one")
     if not settings.multicasts:
         yield Unused("multicast.round multicast.headroom", "`bola` keeps no prices")
+    if settings.tiles:
+        yield Unused("viewers.decode", "every viewer of tiles decodes")
     if plan.feeds:
         yield Unused("multicast.videos", "the channels come from an earlier stage")
     if settings.caches.at == []:

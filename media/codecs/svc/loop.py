@@ -1,5 +1,6 @@
 """A clip that is layer-encoded once, ahead of any run, and then released in an endless loop."""
 
+import math
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -8,7 +9,10 @@ from minicast.media.codecs.svc.layers import Frames, LayerEncoder, LayerFormat
 from minicast.media.measure.stamp import stamp_frame
 from minicast.media.packaging.cmaf import ChunkReader
 from minicast.media.source.cache import cached, file_identity
-from minicast.media.source.clip import Source
+from minicast.media.source.clip import Clip, Source, prepare_source
+from minicast.media.source.crop import crop
+
+_LONGEST_LOOP_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -31,13 +35,23 @@ class LayeredLoop:
         return ChunkReader(self.layout.header).feed(stored)[0].samples
 
 
-def encode_loop(source: Source, layout: LayerFormat, segments: int) -> LayeredLoop:
-    """From the cache, if it has been encoded before."""
+def loop_source(clip: Clip, size: tuple[int, int], layout: LayerFormat, duration_s: float) -> tuple[Source, int]:
+    """The clip's first minute at this size, and how many of its segments a run needs."""
+    length_s = min(clip.duration_s or _LONGEST_LOOP_S, _LONGEST_LOOP_S)
+    segments = max(1, min(math.floor(length_s / layout.segment_s), math.ceil(duration_s / layout.segment_s)))
+    return prepare_source(clip, size, layout.fps, length_s), segments
+
+
+def encode_loop(
+    source: Source, layout: LayerFormat, segments: int, corner: tuple[int, int] | None = None
+) -> LayeredLoop:
+    """From the cache, if it has been encoded before. With a `corner`, only the part of the source that begins there."""
 
     def encode(folder: Path) -> None:
         folder.mkdir()
         encoder = LayerEncoder(layout)
-        for index, picture in enumerate(islice(source.frames(), segments * layout.segment_frames)):
+        for index, whole in enumerate(islice(source.frames(), segments * layout.segment_frames)):
+            picture = crop(whole, *corner, layout.width, layout.height) if corner else whole
             # Less than the true smallest width, because a base layer has few bits to spend on the stamp.
             stamp_frame(picture, round(1000 * index / layout.fps), layout.width // layout.divisors[0] * 2 // 3)
             encoder.add(picture)
@@ -46,7 +60,8 @@ def encode_loop(source: Source, layout: LayerFormat, segments: int) -> LayeredLo
                 for layer, frames in enumerate(encoder.end_segment(), start=1):
                     _file(folder, position - 1, layer).write_bytes(layout.pack(frames, position - 1))
 
-    return LayeredLoop(cached("layers", (2, file_identity(source.path), layout, segments), encode), layout, segments)
+    key = (2, file_identity(source.path), layout, segments, corner)
+    return LayeredLoop(cached("layers", key, encode), layout, segments)
 
 
 def _file(folder: Path, position: int, layer: int) -> Path:

@@ -12,7 +12,7 @@ from minicast.agents.broadcaster import broadcaster
 from minicast.agents.broadcaster.upload import HttpUploader
 from minicast.agents.crowd360 import base_station, device, viewer
 from minicast.agents.crowd360.protocol import Address, Signal
-from minicast.agents.crowd360.screen import Screen
+from minicast.agents.crowd360.screen import RequesterScreen
 from minicast.agents.crowd360.sources import ClipSource, FeedSource
 from minicast.agents.player import player
 from minicast.agents.runtime.context import Context
@@ -100,7 +100,7 @@ def agents(closed):
     for name, rate_bps in (("near", 9e6), ("far", 3e6)):
         links = {each: (address, steady(rate_bps)) for each, address in {**addresses, "unreachable": closed}.items()}
         at_the_seam = HeadTrace(np.zeros(1), np.full(1, 180.0), np.zeros(1))
-        screen = Screen("sphere", TILING.grid, FieldOfView(), at_the_seam)
+        screen = RequesterScreen("sphere", TILING.grid, FieldOfView(), at_the_seam)
         fetcher = viewer.TileFetcher("sphere", station, steady(1e6), links, screen, FieldOfView(), 0, 0.3, 2, 60)
         yield name, player.main, player.PlayerConfig("sphere", fetcher, screen, PlayoutSettings(0.3))
 

@@ -4,8 +4,9 @@ from statistics import fmean
 
 import pytest
 
-from minicast.algorithms.crowd360.events import CrowdRound, TileReceived, TileTask, Viewport
+from minicast.algorithms.crowd360.events import CrowdRound, TileReceived, TileTask
 from minicast.common.errors import InputError
+from minicast.common.events.playback import Viewport
 from minicast.common.events.testbed import Capacity, CpuUsed, HostState
 from minicast.experiments.plan.changes import Kill, SetHost
 from minicast.experiments.plan.plan import Plan

@@ -52,6 +52,7 @@ sections:
   edge.events: [{at: 2s, channel: $channel, viewers: 6000}, {at: 4s, fail: edge1}, {at: 9s, recover: edge1}]
   multicast.audience: [{host: $viewer}]
   multicast.cross_traffic: [{sender: source1, receiver: $viewer, rate: 600kbit}]
+  multicast.tiles: {grid: 2x2}
   brokerage.churn: {stay: 2s, away: 2s}
   crowd360.devices.kill: {at: 3s}
 

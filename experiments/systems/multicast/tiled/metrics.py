@@ -1,0 +1,79 @@
+"""What viewers of tiles had before their eyes, and what it cost."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from minicast.algorithms.multicast.events import TilesReceived, ViewsApart
+from minicast.algorithms.multicast.problem import Floats
+from minicast.common.events.playback import Viewport
+from minicast.experiments.results.metric import Metric, Metrics
+from minicast.experiments.results.run import Run
+from minicast.experiments.systems.multicast.settings import MulticastSettings
+
+METRICS = [
+    Metric(
+        "view_layers_mean",
+        "measured",
+        "higher",
+        "With `tiles`: the layers decoded, over every point of every view played. A tile that is lacking counts as 0.",
+        "Layers in view",
+    ),
+    Metric("view_shown_pct", "measured", "higher", "With `tiles`: the part of the view that had one.", "View shown"),
+    Metric("tiles_unseen_pct", "nominal", "lower", "Of the played tiles' rates, those that never came into view."),
+    Metric("tiles_demand_used_pct", "nominal", "higher", "The rates of the tiles chosen, against the demands split."),
+    Metric(
+        "views_apart_kbps",
+        "nominal",
+        "lower",
+        "The most that a link carried beyond its videos' fastest viewers, since others joined other tiles. The mean "
+        "over the segments.",
+    ),
+]
+
+
+class View(NamedTuple):
+    """One segment, as one viewer received and saw it."""
+
+    received: TilesReceived
+    seen: Viewport
+
+    @property
+    def layers(self) -> Floats:
+        """By tile. One that came but could not be decoded has none."""
+        return np.array([0.0 if tile in self.seen.missing else each for tile, each in enumerate(self.received.layers)])
+
+    @property
+    def layers_in_view(self) -> float:
+        return float(np.average(self.layers, weights=self.seen.shares))
+
+
+def views(run: Run) -> list[View]:
+    received = {(each.viewer, each.number): each for each in run.events(TilesReceived)}
+    return [View(found, seen) for seen in run.events(Viewport) if (found := received.get((seen.viewer, seen.number)))]
+
+
+def metrics(run: Run) -> Metrics:
+    played, tiles = views(run), run.scenario.settings(MulticastSettings).tiles
+    if not (played and tiles):
+        return dict.fromkeys(metric.name for metric in METRICS)
+    rate_bps = np.r_[0, np.cumsum(tiles.layers)] * run.scenario.settings(MulticastSettings).scale
+    rates_bps = np.array([rate_bps[view.received.layers] for view in played])
+    unseen = np.array([view.seen.shares for view in played]) == 0
+    splits = run.events(TilesReceived)
+    chosen_bps = sum(rate_bps[each.chosen].sum() for each in splits)
+    apart_bps = [max(each.rates_bps.values(), default=0) for each in run.events(ViewsApart)]
+    return {
+        "view_layers_mean": round(float(np.mean([view.layers_in_view for view in played])), 3),
+        "view_shown_pct": round(100 * float(np.mean([view.seen.sharp for view in played])), 2),
+        "tiles_unseen_pct": round(100 * float(rates_bps[unseen].sum() / rates_bps.sum()), 2),
+        "tiles_demand_used_pct": round(100 * float(chosen_bps / sum(each.demand_bps for each in splits)), 2),
+        "views_apart_kbps": round(float(np.mean(apart_bps)) / 1000, 1) if apart_bps else None,
+    }
+
+
+def doubts(run: Run) -> Iterator[str]:
+    """The player goes on with the other tiles, so a broken one would otherwise look like one that was never sent."""
+    if broken := sum(view.received.layers[tile] > 0 for view in views(run) for tile in view.seen.missing):
+        yield f"{broken} tiles arrived whole and could not be decoded. Check libvpx with `minicast doctor`."
