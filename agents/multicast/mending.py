@@ -52,6 +52,9 @@ class Mender:
             layers.append(bytes(assembly.data))
         return layers
 
+    def passed_over(self, number: int) -> bool:
+        return self.absent == number and (self.receiver.newest or 0) > number
+
     async def _mend_base(self, number: int) -> dict[int, Assembly] | None:
         """Tries until the segment is too old to play, or the source has passed it and does not have it."""
         failures = 0
@@ -60,7 +63,7 @@ class Mender:
             async with self.receiver.until_resumed():
                 if await self._mend(number, 1, parts, patience_s(failures)):
                     return parts
-                if self.is_lost(number) or (self.absent == number and (self.receiver.newest or 0) > number):
+                if self.is_lost(number) or self.passed_over(number):
                     return None
                 failures += 1
                 await asyncio.sleep(RETRY_PAUSE_S)

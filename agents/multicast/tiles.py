@@ -109,6 +109,9 @@ class _Viewing:
             previous = tasks.create_task(self._receive(number, choice, previous))
 
     def is_lost(self, number: int) -> bool:
+        """The tiles are released together, so what the source has passed over for one, it has for all."""
+        if any(mender.passed_over(number) for mender in self.menders):
+            return True
         return (self._join_point() - number) * self.manifest.segment_s > self.player.playout.settings.max_drift_s
 
     def _join_point(self) -> int:

@@ -123,6 +123,6 @@ class TilesReceived(ViewerEvent, kind="tiles_received"):
 
 
 class ViewsApart(Event, kind="views_apart"):
-    """What each link carries of tiled videos beyond their fastest viewers' rates, since others look elsewhere."""
+    """What a link carries of tiled videos, over their fastest viewers' rates, where others have joined other tiles."""
 
-    rates_bps: dict[str, float]
+    factors: dict[str, float]

@@ -30,6 +30,8 @@ class Pricing:
         self.routes: dict[Subscription, TreePath] = {}
         self.layers: dict[Subscription, int] = {}
         """What each subscription has been granted."""
+        self.spreads: dict[str, float] = {}
+        """By link, what it carries of tiled videos for each bit/s that prices count."""
         self._view, self._config, self._log = view, config, log
         self._market = LinkMarket(policy, config.ladder_mbps)
         self._capacities_bps: dict[str, float] = {}
@@ -70,6 +72,7 @@ class Pricing:
 
     def play_round(self, now_s: float, cross_bps: Mapping[Port, float]) -> dict[Subscription, PathQuote]:
         capacities_bps, media = usable_capacities(self._view, self.ports(), self._config.headroom, cross_bps)
+        capacities_bps = {link: rate / self.spreads.get(link, 1) for link, rate in capacities_bps.items()}
         if changed := {link: rate for link, rate in capacities_bps.items() if self._capacities_bps.get(link) != rate}:
             self._log.emit(UsableCapacity(self.round, changed, t=now_s))
             self._capacities_bps.update(changed)

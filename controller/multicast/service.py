@@ -2,7 +2,7 @@
 
 import math
 import socket
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -16,7 +16,7 @@ from minicast.controller.multicast.cross_traffic import CrossTraffic
 from minicast.controller.multicast.pricing import Pricing, Subscription
 from minicast.controller.multicast.routes import port_name
 from minicast.controller.multicast.trees import Fork, Trees
-from minicast.controller.multicast.views import beyond_the_fastest
+from minicast.controller.multicast.views import spreads
 from minicast.controller.openflow import IPV4, add_flow, packet_out, to_controller
 from minicast.controller.ports import Port
 from minicast.controller.service import Message, Service
@@ -49,7 +49,6 @@ class MulticastService(Service):
         """By source and video, the highest layer that has a tree."""
         self._branches: dict[int, dict[str, list[int]]] = {}
         self._trapping: set[int] = set()
-        self._apart_bps: Counter[Port] = Counter()
         self._apart_segment = -1
         self._next_query_s = self._next_poll_s = -math.inf
 
@@ -95,10 +94,7 @@ class MulticastService(Service):
         self._forget_the_silent(now_s)
         if self._config.tile_ladder_mbps:
             self._measure_views_apart(now_s)
-        taken_bps = self._cross.rates_bps | {
-            port: self._cross.rates_bps.get(port, 0.0) + rate for port, rate in self._apart_bps.items()
-        }
-        quotes = self._pricing.play_round(now_s, taken_bps)
+        quotes = self._pricing.play_round(now_s, self._cross.rates_bps)
         if before != (self._pricing.layers, len(self._members)):
             yield from self._shape_trees()
         for (address, video), quote in quotes.items():
@@ -118,13 +114,14 @@ class MulticastService(Service):
         if (segment := round(now_s / config.segment_s)) == self._apart_segment:
             return
         self._apart_segment = segment
-        rates_bps: dict[Subscription, dict[int, float]] = defaultdict(dict)
+        rates_bps: dict[Subscription, dict[int, int]] = defaultdict(dict)
         for (address, stream), layer in sorted(self._members):
-            rate_bps = config.tile_ladder_mbps[layer - 1] * config.unit_bps
+            rate_bps = round(config.tile_ladder_mbps[layer - 1] * config.unit_bps)
             rates_bps[Subscription(address, config.video_of(stream))][stream] = rate_bps
         routes = self._pricing.routes
-        self._apart_bps = +beyond_the_fastest([(each.video, routes[each].ports, rates_bps[each]) for each in routes])
-        self.log.emit(ViewsApart({port_name(self.view, port): rate for port, rate in self._apart_bps.items()}))
+        factors = spreads([(each.video, route.ports, rates_bps[each]) for each, route in routes.items()])
+        self._pricing.spreads = {port_name(self.view, port): factor for port, factor in factors.items()}
+        self.log.emit(ViewsApart(self._pricing.spreads))
 
     def _hear_viewer(self, address: str, message: PriceMessage) -> Iterator[Message]:
         if not 1 <= message.video <= len(self._config.channels):

@@ -24,11 +24,10 @@ METRICS = [
     Metric("tiles_unseen_pct", "nominal", "lower", "Of the played tiles' rates, those that never came into view."),
     Metric("tiles_demand_used_pct", "nominal", "higher", "The rates of the tiles chosen, against the demands split."),
     Metric(
-        "views_apart_kbps",
+        "views_apart_pct",
         "nominal",
         "lower",
-        "The most that a link carried beyond its videos' fastest viewers, since others joined other tiles. The mean "
-        "over the segments.",
+        "What differing views add to the fastest viewers' rates, on the link where that is most: the mean over time.",
     ),
 ]
 
@@ -63,13 +62,13 @@ def metrics(run: Run) -> Metrics:
     unseen = np.array([view.seen.shares for view in played]) == 0
     splits = run.events(TilesReceived)
     chosen_bps = sum(rate_bps[each.chosen].sum() for each in splits)
-    apart_bps = [max(each.rates_bps.values(), default=0) for each in run.events(ViewsApart)]
+    spreads = [max(each.factors.values(), default=1) for each in run.events(ViewsApart)]
     return {
         "view_layers_mean": round(float(np.mean([view.layers_in_view for view in played])), 3),
         "view_shown_pct": round(100 * float(np.mean([view.seen.sharp for view in played])), 2),
         "tiles_unseen_pct": round(100 * float(rates_bps[unseen].sum() / rates_bps.sum()), 2),
         "tiles_demand_used_pct": round(100 * float(chosen_bps / sum(each.demand_bps for each in splits)), 2),
-        "views_apart_kbps": round(float(np.mean(apart_bps)) / 1000, 1) if apart_bps else None,
+        "views_apart_pct": round(100 * (float(np.mean(spreads)) - 1), 1) if spreads else None,
     }
 
 
