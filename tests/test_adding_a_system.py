@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 CHECKOUT = Path(__file__).parents[1]
 FILES = dict(
     re.findall(r"^`(\S+)`:\n\n```\w+\n(.*?)```", (CHECKOUT / "docs/adding-a-system.md").read_text(), re.M | re.S)

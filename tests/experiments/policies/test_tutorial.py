@@ -10,6 +10,8 @@ from minicast.experiments.reporting.page import CHAPTERS
 from minicast.experiments.results.evaluation import MEASURE
 from minicast.experiments.results.folder import ResultsFolder
 
+pytestmark = pytest.mark.slow
+
 TEXT = (Path(__file__).resolve().parents[3] / "docs" / "policies.md").read_text()
 COMMANDS = re.findall(r"(?m)^minicast model (\w+) --policy (?:bola,)?(\S+)$", TEXT)
 

@@ -53,6 +53,8 @@ from minicast.media.codecs.svc import loop
 from minicast.media.source import clip
 from minicast.media.sphere import panorama, tiles
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[3]
 INPUTS = yaml.load(Path(__file__).with_name("every_key.yaml").read_text(), yaml.BaseLoader)
 DESCRIPTIVE = [("name",), ("description",)]
