@@ -70,8 +70,11 @@ def _fill_table(instance: Instance, unit: float, units: int, unreachable: float)
             # The bound is symmetric: the levels that may follow this one may also precede it.
             sources, price = terms.levels_after(level), rounded[slot, level]
             options = before[sources.start : sources.stop, : units + 1 - price]
-            best[level, price:] = options.max(axis=0) + terms.satisfaction[level]
-            came_from[slot, level, price:] = options.argmax(axis=0) + sources.start
+            highest = options.max(axis=0)
+            best[level, price:] = highest + terms.satisfaction[level]
+            # The first of the best, as `argmax` would give it, which is slow across rows.
+            for source, option in zip(sources[::-1], options[::-1], strict=True):
+                np.copyto(came_from[slot, level, price:], source, where=option == highest, casting="unsafe")
     level = terms.min_level + int(best[terms.min_level :, units].argmax())
     if best[level, units] == -np.inf:
         return None
