@@ -1,6 +1,7 @@
 """Fig. 3: the rates of four clients, round by round."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -8,17 +9,17 @@ import numpy as np
 from minicast.algorithms.multicast.optimum import continuous_optimum
 from minicast.algorithms.multicast.policies import make_policy
 from minicast.algorithms.multicast.policy import price_rounds
-from minicast.algorithms.multicast.prices import DEFAULT_STEP
 from minicast.algorithms.multicast.problem import Client, Floats, Problem
 from minicast.algorithms.multicast.random_trees import zipf_weights
 from minicast.experiments.reporting import charts
-from minicast.experiments.reproduce.claims import POSITIVE, Claim, Conditions, PaperFigure, Study
-from minicast.experiments.results.statistics import estimate
+from minicast.experiments.reproduce.claims import POSITIVE, Claim, Conditions, PaperFigure, Reading, Study
+from minicast.experiments.results.statistics import Estimate, estimate
 from minicast.experiments.systems.multicast.paper import NAMES
+from minicast.experiments.systems.multicast.paper.rate_assumptions import CAPACITIES, STEP, VIDEOS, SmallTree
 from minicast.experiments.systems.multicast.topologies import TOPOLOGIES
 
 SAME_WITHIN_MBPS = 0.05
-_ROUNDS = 2000
+_MOST_ROUNDS = 20_000
 _POLICIES = ("dda", "h-dda", "shared-prices")
 
 
@@ -36,9 +37,24 @@ def four_client_tree(videos: Sequence[int]) -> Problem:
     return Problem(capacities_mbps, clients)
 
 
-def rates_by_round(policy_name: str, problem: Problem, rounds: int) -> Floats:
-    """A row for each round, and a column for each client."""
-    return np.array([rates for _, rates in islice(price_rounds(make_policy(policy_name), problem), rounds)])
+def drawn_tree(setup: SmallTree, seed: int) -> Problem:
+    random = np.random.default_rng(seed)
+    videos = {"one": [1] * 4, "each": [1, 2, 3, 4], "zipf": random.choice(8, 4, p=zipf_weights(8, 0.8)).tolist()}
+    problem = four_client_tree(videos[setup.videos])
+    if setup.drawn_capacities:
+        return problem.with_capacities({link: random.uniform(3, 10) for link in problem.links})
+    return problem
+
+
+def rates_by_round(policy_name: str, problem: Problem, step: float) -> Floats:
+    """A row for each round until the prices stand still, and a column for each client."""
+    history, previous = [], np.full(len(problem.clients), np.nan)
+    for prices, rates in islice(price_rounds(make_policy(policy_name, step=step), problem), _MOST_ROUNDS):
+        history.append(rates)
+        if (np.abs(prices - previous) <= 1e-4 * step * prices).all():
+            break
+        previous = prices
+    return np.array(history)
 
 
 def rounds_to_rest(history: Floats) -> int:
@@ -48,53 +64,57 @@ def rounds_to_rest(history: Floats) -> int:
 
 
 def small_tree(conditions: Conditions) -> Study:
-    draws = [np.random.default_rng(seed).choice(8, 4, p=zipf_weights(8, 0.8)) for seed in conditions.seeds(20, 4)]
-    problems = [four_client_tree(videos.tolist()) for videos in draws]
-    histories = {name: [rates_by_round(name, problem, _ROUNDS) for problem in problems] for name in _POLICIES}
-    rounds = {name: [rounds_to_rest(history) for history in each] for name, each in histories.items()}
-    gaps = [float(np.abs(a[-1] - b[-1]).max()) for a, b in zip(histories["dda"], histories["h-dda"], strict=True)]
-    agreeing = sum(gap <= SAME_WITHIN_MBPS for gap in gaps)
+    @cache
+    def histories(setup: SmallTree) -> list[tuple[Floats, Floats]]:
+        """Under DDA and H-DDA, for each seed; or for one, where nothing is drawn."""
+        seeds = conditions.seeds(60, 10)[: None if setup.drawn_capacities or setup.videos == "zipf" else 1]
+        problems = (drawn_tree(setup, seed) for seed in seeds)
+        return [
+            (rates_by_round("dda", each, setup.step), rates_by_round("h-dda", each, setup.step)) for each in problems
+        ]
+
+    def judged(difference: Callable[[Floats, Floats], float]) -> tuple[Estimate, list[Reading]]:
+        def measure(setup: SmallTree) -> Estimate:
+            return estimate([difference(*pair) for pair in histories(setup)])
+
+        return measure(SmallTree()), [*VIDEOS.others(measure), *CAPACITIES.others(measure), *STEP.others(measure)]
+
+    gap, other_gaps = judged(lambda dda, h_dda: round(float(np.abs(dda[-1] - h_dda[-1]).max()), 3))
+    lead, other_leads = judged(lambda dda, h_dda: abs(rounds_to_rest(dda) - rounds_to_rest(h_dda)))
     claims = [
         Claim(
             "Fig. 3",
             "Largest gap between a client's final rates under DDA and H-DDA (Mbit/s)",
             (0, SAME_WITHIN_MBPS),
-            estimate(gaps),
+            gap,
             no_effect=None,
-            why=f"With DDA's prices kept at 0 or above, they agree on {agreeing} of {len(gaps)} draws of the videos. "
-            "H-DDA charges a link's price to the slower clients of a stream too, which DDA does not.",
+            readings=other_gaps,
         ),
-        Claim(
-            "Fig. 3",
-            "Rounds by which DDA and H-DDA differ in coming to rest",
-            POSITIVE,
-            estimate(np.abs(np.subtract(rounds["dda"], rounds["h-dda"]))),
-            why=f"DDA takes {np.mean(rounds['dda']):.0f} rounds, H-DDA {np.mean(rounds['h-dda']):.0f} and shared "
-            f"prices {np.mean(rounds['shared-prices']):.0f}.",
-        ),
+        Claim("Fig. 3", "Rounds by which DDA and H-DDA differ in coming to rest", POSITIVE, lead, readings=other_leads),
     ]
-    return Study(claims, [_figure(problems, histories, rounds)])
+    return Study(claims, [_figure(drawn_tree(SmallTree(), conditions.first_seed))])
 
 
-def _figure(
-    problems: Sequence[Problem], histories: dict[str, list[Floats]], rounds: dict[str, list[int]]
-) -> PaperFigure:
-    optima = [continuous_optimum(problem) for problem in problems]
+def _figure(problem: Problem) -> PaperFigure:
+    best = continuous_optimum(problem)
+    histories = {name: rates_by_round(name, problem, SmallTree().step) for name in _POLICIES}
+    rounds = np.arange(max(map(len, histories.values())))
     figure, panels = charts.new_figure(1, len(_POLICIES), sharey=True)
-    for axes, name in zip(panels, _POLICIES, strict=True):
-        for index, client in enumerate(problems[0].clients):
-            axes.plot(np.arange(1, _ROUNDS + 1), histories[name][0][:, index], label=client.name, lw=3.2 - 0.7 * index)
-            axes.axhline(optima[0][index], color=charts.colour(index), linestyle=":", linewidth=1)
-        axes.set(title=NAMES[name], xlabel="Round", xscale="log", ylim=(0, None))
+    for axes, (name, history) in zip(panels, histories.items(), strict=True):
+        shown = history.take(rounds, axis=0, mode="clip")
+        for index, client in enumerate(problem.clients):
+            axes.plot(rounds + 1, shown[:, index], label=client.name, lw=3.2 - 0.7 * index)
+            axes.axhline(best[index], color=charts.colour(index), linestyle=":", linewidth=1)
+        axes.set(title=NAMES[name], xlabel="Round", xscale="log", ylim=(0, 12))
     panels[0].set_ylabel("Rate (Mbit/s)")
     panels[-1].legend(loc="upper right", ncols=2)
-    errors = {name: np.abs(np.array(each)[:, -1] - optima).max(axis=1) for name, each in histories.items()}
     return PaperFigure(
         "Fig. 3",
-        f"Rates on the tree of four clients for the first seed, with the optimum dotted. The table covers "
-        f"{len(problems)} draws of the clients' videos, with 95% intervals. The capacities and the step of "
-        f"{DEFAULT_STEP} are ours.",
+        "Rates on the tree of four clients under the main reading, with the optimum dotted.",
         figure,
         ("Policy", "Rounds to come to rest", "Largest distance from the optimum (Mbit/s)"),
-        [(NAMES[name], estimate(rounds[name]).text(0), estimate(errors[name]).text(2)) for name in _POLICIES],
+        [
+            (NAMES[name], rounds_to_rest(history), f"{np.abs(history[-1] - best).max():.2f}")
+            for name, history in histories.items()
+        ],
     )

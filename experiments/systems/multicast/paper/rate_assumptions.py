@@ -20,7 +20,7 @@ class Pace(NamedTuple):
     round_ms: int
 
 
-_STABLE_STEP = "A client alone on 10 Mbit/s comes to rest only at a step below 0.0024."
+_STABLE_STEP = "A client alone on 10 Mbit/s comes to rest only at a step below 0.0024, or half that on two such links."
 
 VIDEOS = Assumption(
     "Videos of the four clients",
@@ -39,12 +39,18 @@ STEP = Assumption(
 )
 PACE = Assumption(
     "Step and length of a round",
-    {"0.002 every 20 ms": Pace(0.002, 20), "0.002 every 50 ms": Pace(0.002, 50), "0.005 every 50 ms": Pace(0.005, 50)},
+    {
+        "0.001 every 20 ms": Pace(0.001, 20),
+        "0.002 every 20 ms": Pace(0.002, 20),
+        "0.002 every 50 ms": Pace(0.002, 50),
+        "0.005 every 50 ms": Pace(0.005, 50),
+    },
     f"Prices travel in requests and data, so a round is about a round trip. {_STABLE_STEP} The last is minicast's "
     "default.",
 )
 AUDIENCE = Assumption(
     "Audience in Fig. 5",
     {"the three clients alone": False, "the forest's random arrivals": True},
-    "The text names only clients 4 to 6, but Section VI-A has groups arrive all over the forest.",
+    "The text names only clients 4 to 6, but Section VI-A has groups arrive all over the forest. Those runs are "
+    "the ones of Fig. 7, with their step.",
 )

@@ -1,24 +1,24 @@
-"""What the paper proves or derives: that DDA finds the optimum, and what a round costs a link."""
+"""Theorems 1 and 2, that the problem decomposes and that DDA solves it; and what a round costs a link."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import LinearConstraint, minimize
 
 from minicast.algorithms.multicast.optimum import continuous_optimum
 from minicast.algorithms.multicast.policies import make_policy
 from minicast.algorithms.multicast.policy import settle
 from minicast.algorithms.multicast.prices import DEFAULT_STEP
-from minicast.algorithms.multicast.problem import Client, Problem
+from minicast.algorithms.multicast.problem import Client, Floats, Problem
 from minicast.algorithms.multicast.random_trees import random_tree
 from minicast.algorithms.multicast.utility import PAPER_LADDER_MBPS, STEEPNESS, marginal_utility, total_utility
 from minicast.experiments.reproduce.claims import Claim, Conditions, PaperFigure, Study
-from minicast.experiments.results.statistics import estimate
+from minicast.experiments.results.statistics import Estimate, estimate
 from minicast.experiments.systems.multicast.paper import NAMES
 from minicast.experiments.systems.multicast.paper.convergence import SAME_WITHIN_MBPS
 
-_WHERE = "Theorems 1 and 2"
 _ROUNDS = 4000
-_POLICIES = ("dda-unprojected", "dda", "h-dda", "shared-prices")
+_POLICIES = ("dda", "h-dda", "shared-prices")
 _CROWDS = (8, 80, 800)
 
 
@@ -35,14 +35,66 @@ def one_link(streams: str, capacity_mbps: float = 6) -> Problem:
     return Problem({"link": capacity_mbps}, clients)
 
 
-def error_at_safe_step(problem: Problem, earlier: Problem | None = None) -> float:
-    """How far DDA as printed ends from the optimum of one link, in Mbit/s. It starts from `earlier`'s prices."""
-    # Theorem 2's bound is the utility's least curvature, over the longest path and the most clients on a link.
+def decomposed_optimum(problem: Problem) -> Floats:
+    """Problem U1 for all clients together, as Appendix A has it (equations 32 to 34). The copies' rates are free."""
+    clients, copies = len(problem.clients), len(problem.copies)
+    own_rate, own_copy = np.eye(clients)[problem.hop_client], np.eye(copies)[problem.hop_copy]
+    other_copies = (problem.hop_link[:, None] == problem.copy_link) - own_copy
+    found = minimize(
+        lambda point: -total_utility(point[:clients]),
+        np.full(clients + copies, problem.ladder_mbps[0]),
+        jac=lambda point: np.r_[[-marginal_utility(rate) for rate in point[:clients]], np.zeros(copies)],
+        bounds=[(problem.ladder_mbps[0], problem.ladder_mbps[-1])] * (clients + copies),
+        constraints=[
+            LinearConstraint(np.hstack([own_rate, other_copies]), ub=problem.capacities_mbps[problem.hop_link]),
+            LinearConstraint(np.hstack([own_rate, -own_copy]), ub=0),
+        ],
+        method="SLSQP",
+        options={"ftol": 1e-12, "maxiter": 500},
+    )
+    return found.x[:clients]
+
+
+def _theorem_1(problems: list[Problem]) -> Claim:
+    distance = max(float(np.abs(decomposed_optimum(each) - continuous_optimum(each)).max()) for each in problems)
+    return Claim(
+        "Theorem 1",
+        f"Largest distance between the optima of U1 and P2, on {len(problems)} random trees (Mbit/s)",
+        (0, SAME_WITHIN_MBPS),
+        Estimate(round(distance, 3), None),
+        no_effect=None,
+    )
+
+
+def rates_at_safe_step(policy_name: str, problem: Problem) -> Floats:
+    """Where a policy comes to rest on one link, from its usual first prices, at a step that Theorem 2 allows."""
+    # The bound is the utility's least curvature over two sizes that the paper does not define. In Appendix B they are
+    # the longest path and the most clients on a link.
     bound = STEEPNESS * marginal_utility(PAPER_LADDER_MBPS[-1]) / len(problem.clients)
-    policy = make_policy("dda-unprojected", step=0.9 * bound)
-    if earlier:
-        settle(policy, earlier)
-    return float(np.abs(settle(policy, problem).rates_mbps - continuous_optimum(problem)).max())
+    allocation = settle(make_policy(policy_name, step=0.9 * bound), problem, 100_000)
+    assert allocation.settled, "a policy that is still moving refutes nothing"
+    return allocation.rates_mbps
+
+
+def _theorem_2() -> Claim:
+    problem = one_link("AAAB")
+    best = continuous_optimum(problem)
+    rates = {name: rates_at_safe_step(name, problem) for name in _POLICIES}
+    errors = {name: Estimate(round(float(np.abs(each - best).max()), 3), None) for name, each in rates.items()}
+    found = rates["dda"]
+    return Claim(
+        "Theorem 2",
+        "DDA's distance from the optimum, when streams of three clients and of one share 6 Mbit/s (Mbit/s)",
+        (0, SAME_WITHIN_MBPS),
+        errors["dda"],
+        no_effect=None,
+        counter_example=True,
+        checks={"With one price for the link": errors["h-dda"], "With shared prices": errors["shared-prices"]},
+        why=f"DDA gives the streams {found[0]:.2f} and {found[-1]:.2f}, and the optimum {best[0]:.2f} and "
+        f"{best[-1]:.2f}. That costs {100 * (1 - total_utility(found) / total_utility(best)):.1f}% of the utility.",
+        note="The step is within the theorem's bound. Prices start at 0 and are kept at 0 or above, as the paper's "
+        "gradient projection implies.",
+    )
 
 
 def _endings(problem: Problem) -> dict[str, _Ending]:
@@ -59,43 +111,16 @@ def _endings(problem: Problem) -> dict[str, _Ending]:
 
 
 def optimality(conditions: Conditions) -> Study:
-    trees = [_endings(random_tree(seed)) for seed in conditions.seeds(20, 4)]
+    problems = [random_tree(seed) for seed in conditions.seeds(20, 4)]
+    trees = [_endings(problem) for problem in problems]
     optimal = {name: [tree[name].error_mbps <= SAME_WITHIN_MBPS for tree in trees] for name in _POLICIES}
     overloaded = {name: sum(tree[name].overloaded for tree in trees) for name in _POLICIES}
-    claims = [
-        Claim(
-            _WHERE,
-            "Random trees on which DDA ends at the optimum (%)",
-            100,
-            estimate([100.0 * reached for reached in optimal["dda-unprojected"]]),
-            no_effect=None,
-            why=f"As printed, its prices turn negative and {overloaded['dda-unprojected']} of {len(trees)} trees end "
-            f"overloaded. With prices kept at 0 or above it reaches {sum(optimal['dda'])} of the optima, and shared "
-            f"prices reach {sum(optimal['shared-prices'])}.",
-        ),
-        Claim(
-            _WHERE,
-            "DDA's distance from the optimum at a step that the theorem allows (Mbit/s)",
-            (0, SAME_WITHIN_MBPS),
-            estimate([error_at_safe_step(one_link("AAAB"))]),
-            no_effect=None,
-            why="On a link of 6 Mbit/s, it gives a stream with three clients no more than a stream with one.",
-        ),
-        Claim(
-            _WHERE,
-            "DDA's distance from the optimum when it starts from unequal prices (Mbit/s)",
-            (0, SAME_WITHIN_MBPS),
-            estimate([error_at_safe_step(one_link("AB"), earlier=one_link("A", 2))]),
-            no_effect=None,
-            why="Two streams share 6 Mbit/s, one with the price it had on 2 Mbit/s. Each round moves both prices by "
-            "the same amount, so their first difference stays for ever.",
-        ),
-    ]
+    claims = [_theorem_1(problems), _theorem_2()]
     figure = PaperFigure(
-        _WHERE,
+        "Theorem 2",
         f"Where each policy stands after at most {_ROUNDS} rounds on {len(trees)} random trees of 14 nodes, 13 clients "
         f"and 4 streams, with 95% intervals. Rates count as optimal within {SAME_WITHIN_MBPS} Mbit/s. The step of "
-        f"{DEFAULT_STEP} is ours, and is above the theorem's bound, which the two claims on a single link obey.",
+        f"{DEFAULT_STEP} is ours and is above the theorem's bound, so this table enters no verdict.",
         columns=(
             "Policy",
             "Trees at the optimum",
@@ -129,8 +154,8 @@ def numbers_kept(policy_name: str, clients: int) -> int:
 
 def work() -> Study:
     where, times = "Sections IV and V", _CROWDS[-1] // _CROWDS[0]
-    kept = {name: [numbers_kept(name, clients) for clients in _CROWDS] for name in _POLICIES[1:]}
-    notes = {"dda": "", "h-dda": "Finding each stream's fastest client still takes a look at every client's rate."}
+    kept = {name: [numbers_kept(name, clients) for clients in _CROWDS] for name in _POLICIES}
+    notes = {"dda": "", "h-dda": "This leaves out finding each stream's fastest client, a look at every client's rate."}
     claims = [
         Claim(
             where,
@@ -138,7 +163,7 @@ def work() -> Study:
             (0, most),
             estimate([kept[name][-1] / kept[name][0]]),
             no_effect=None,
-            why=notes[name],
+            note=notes[name],
         )
         for name, most in (("dda", times), ("h-dda", 1))
     ]
