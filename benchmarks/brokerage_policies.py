@@ -20,13 +20,14 @@ from minicast import experiments
 from minicast.algorithms.brokerage.exact import optimum
 from minicast.algorithms.brokerage.policies import POLICY
 from minicast.algorithms.brokerage.policy import play
-from minicast.algorithms.brokerage.problem import Instance, steps
-from minicast.experiments.systems.brokerage.paper.setup import BUDGET_PER_SLOT, LADDER_KB_S, fading, priced_instance
+from minicast.algorithms.brokerage.problem import BuyingTerms, Instance, SlotSupply, log_satisfaction, steps
+from minicast.experiments.systems.brokerage.paper.links import fading
+from minicast.experiments.systems.brokerage.paper.setup import LADDER_KB_S
 from minicast.experiments.systems.brokerage.setup import slot_means_bps
 from minicast.topologies.formats.bandwidth import read_bandwidth
 from minicast.topologies.trace import Trace
 
-SLOT_S, MOST_SLOTS, POOL_KB_S = 3, 300, 170
+SLOT_S, MOST_SLOTS, POOL_KB_S, BUDGET_PER_SLOT = 3, 300, 170, 100
 MONEY = {"cents": 1.0, "dollars": 0.01}
 
 Result = tuple[float, float, float]
@@ -42,7 +43,9 @@ def slotted_instance(trace: Trace, money: float, seed: int) -> Instance:
     slots = slots_of(trace)
     own_kb_s = slot_means_bps(trace, 0.0, SLOT_S, slots) / 8000
     pool_kb_s = POOL_KB_S * fading(np.random.default_rng(seed), slots)
-    return priced_instance(own_kb_s.tolist(), pool_kb_s.tolist(), money)
+    rates = zip(own_kb_s.tolist(), pool_kb_s.tolist(), strict=True)
+    terms = BuyingTerms(LADDER_KB_S, log_satisfaction(LADDER_KB_S), BUDGET_PER_SLOT * slots * money, slots)
+    return Instance(terms, tuple(SlotSupply(own, pool, money, 2 * money) for own, pool in rates))
 
 
 def slotted(instance: Instance, best: float, name: str, hard_cap: bool = False) -> Result:

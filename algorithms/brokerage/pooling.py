@@ -37,15 +37,15 @@ class Gain(NamedTuple):
     peak_demand_pooled: float
 
 
-def gain(rates: Series, scenes: Sequence[str], demand: float) -> Gain:
-    """For one group, whose `rates` are by participant and slot, and who all want `demand` throughout."""
-    pooled = rates.mean(axis=0)
+def gain(rates: Series, scenes: Sequence[str], demands: ArrayLike) -> Gain:
+    """For one group, whose `rates` are by participant and slot. So are the `demands`, or one holds throughout."""
+    pooled, wanted = rates.mean(axis=0), np.broadcast_to(np.asarray(demands, dtype=float), rates.shape)
     return Gain(
         diversity(scenes),
         float(deviation(rates).mean()),
         float(deviation(pooled)),
-        float(shortfall(rates, demand).max(axis=1).mean()),
-        float(shortfall(pooled, demand).max()),
+        float(shortfall(rates, wanted).max(axis=1).mean()),
+        float(shortfall(pooled, wanted.mean(axis=0)).max()),
     )
 
 
@@ -63,9 +63,12 @@ class Population:
         for _ in range(groups):
             chosen = self._random.permutation(list(self._scenes))[:scene_count]
             scenes = [str(chosen[member % len(chosen)]) for member in range(participants)]
-            rates = [row for scene, members in Counter(scenes).items() for row in self._rates_in(scene, members)]
-            gains.append(gain(np.array(rates), scenes, demand))
+            gains.append(gain(self.rates(scenes), scenes, demand))
         return Gain(*np.mean(gains, axis=0).tolist())
+
+    def rates(self, scenes: Sequence[str]) -> Series:
+        """By participant and slot, for a group with one participant for each entry of `scenes`."""
+        return np.array([row for scene, members in Counter(scenes).items() for row in self._rates_in(scene, members)])
 
     def _rates_in(self, scene: str, members: int) -> list[Series]:
         """People in one scene are equally far along its route, each with another recording of it.

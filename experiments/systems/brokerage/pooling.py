@@ -11,6 +11,7 @@ from minicast.algorithms.brokerage.pooling import Gain, Population, Series
 from minicast.common.errors import InputError
 from minicast.experiments.systems.brokerage.setup import slot_means_bps
 from minicast.topologies.formats.bandwidth import read_bandwidth
+from minicast.topologies.trace import Trace
 
 _SLOT_S = 1.0
 _GROUP_SIZES = (1, 2, 3, 4, 6, 8, 10, 15, 20, 30, 50, 100, 200, 500)
@@ -57,6 +58,11 @@ def study_pooling(
     return PoolingStudy(len(recordings), len(scenes), slots, demand_kbps, by_participants, by_diversity, notes)
 
 
+def whole_slots_bps(trace: Trace, slot_s: float) -> Series:
+    """The mean rate of each slot that the trace fills."""
+    return slot_means_bps(trace, 0.0, slot_s, int(min(trace.duration_s, _LONGEST_TRACE_S) / slot_s))
+
+
 def _read_scenes(folder: Path, slots: int, notes: list[str]) -> dict[str, list[Series]]:
     """A subfolder is a scene, and so is each file that lies in the folder itself."""
     if not folder.is_dir():
@@ -72,12 +78,12 @@ def _read_scenes(folder: Path, slots: int, notes: list[str]) -> dict[str, list[S
             notes.append(f"Left out {error}")
             continue
         notes += [note for note in found.notes if note not in notes]
-        length = int(min(found.trace.duration_s, _LONGEST_TRACE_S) / _SLOT_S)
-        if length < slots:
+        rates_bps = whole_slots_bps(found.trace, _SLOT_S)
+        if len(rates_bps) < slots:
             too_short += 1
             continue
         scene = within.parent if len(within.parts) > 1 else within
-        scenes[str(scene)].append(slot_means_bps(found.trace, 0.0, _SLOT_S, length))
+        scenes[str(scene)].append(rates_bps)
     if not scenes and too_short:
         raise InputError(f"no trace lasts {slots} s", file=folder, fix="Choose a shorter --window.")
     if not scenes:

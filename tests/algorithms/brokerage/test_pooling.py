@@ -18,6 +18,11 @@ def test_worked_example():
     assert shortfall(RATES.sum(axis=0), DEMANDS.sum(axis=0)).sum() == 1
 
 
+def test_demands_may_differ_by_participant_and_slot():
+    found = gain(RATES, ["bus"] * 3, DEMANDS)
+    assert (found.peak_demand_apart, found.peak_demand_pooled) == pytest.approx((1, 1 / 3))
+
+
 def test_diversity_is_the_entropy_of_the_scenes():
     assert [diversity(scenes) for scenes in ("aaa", "abcd", "aabc")] == pytest.approx([0, log(4), 1.5 * log(2)])
 

@@ -1,106 +1,159 @@
-"""Table II, Fig. 6 and the two lemmas: what pooling does for a group."""
+"""Table II and Fig. 6: what pooling does for a group."""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+from itertools import count, cycle, islice
 
 import numpy as np
 
-from minicast.algorithms.brokerage.pooling import Population, deviation, shortfall
-from minicast.experiments.reproduce.claims import POSITIVE, Claim, Conditions, PaperFigure, Study
-from minicast.experiments.results.statistics import estimate
-from minicast.experiments.systems.brokerage.paper.readings import Curves, Reading
-from minicast.experiments.systems.brokerage.paper.setup import OWN_KB_S, fading
+from minicast.algorithms.brokerage.pooling import Gain, Population, Series, diversity, gain
+from minicast.experiments.reproduce.claims import POSITIVE, Assumption, Claim, PaperFigure, Study
+from minicast.experiments.results.statistics import Estimate, estimate, least
+from minicast.experiments.systems.brokerage.paper.assumptions import DEMAND, GROUP_SIZE, OF_GROUPS, Group
+from minicast.experiments.systems.brokerage.paper.curves import Curves, Scores, other_readings
+from minicast.experiments.systems.brokerage.paper.links import Links, lasting
 
-_SCENES, _RECORDINGS, _SLOTS, _GROUPS = 10, 4, 300, 30
+_SCENES, _GROUPS = 10, 20
 _SIZES = (1, 2, 4, 6, 10, 20, 30, 40)
-_TABLE_SIZE = 20
-_PAPER_LEFT_PCT = {6: ("Low", 51.75, 68.16), 8: ("Medium", 46.19, 63.60), 10: ("High", 42.61, 61.55)}
-"""By the number of scenes that gives our group the paper's class of diversity."""
-_DEVIATION, _PEAK = "Mean absolute deviation (kB/s)", "Peak demand (kB/s)"
-_ASSUMED = (
-    f"In place of the paper's recordings, {_SCENES} generated scenes of {_SLOTS} slots, in each of which people share "
-    f"half of the variance of their log-normal links. Links average {OWN_KB_S} kB/s, and everybody wants that much."
-)
+DEVIATION, PEAK, _DIVERSITY = "Mean absolute deviation (kB/s)", "Peak demand (kB/s)", "Diversity"
+_APART, _POOLED = "Apart", "Pooled"
+DIVERSITIES = {"Low": (0.0, 1.9), "Medium": (2.0, 2.1), "High": (2.1, np.inf)}
+"""The paper's classes, in nats. Its medium one is 2.05 exactly, which not every size of group can have."""
+_PAPER_LEFT_PCT = {DEVIATION: (51.75, 46.19, 42.61), PEAK: (68.16, 63.60, 61.55)}
+"""By class."""
 
 
-def population(seed: int) -> Population:
-    random, spread, scenes = np.random.default_rng(seed), 0.5 / 2**0.5, {}
-    for scene in range(_SCENES):
-        shared = OWN_KB_S * fading(random, _SLOTS, spread)
-        scenes[str(scene)] = [shared * fading(random, _SLOTS, spread) for _ in range(_RECORDINGS)]
-    return Population(scenes, _SLOTS, seed)
+def drawn_scenes(random: np.random.Generator, size: int) -> list[str]:
+    return list(map(str, random.integers(_SCENES, size=size).tolist()))
 
 
-def _measure(people: Population, size: int, scenes: int) -> dict[str, Reading]:
-    gain = people.mean_gain(size, scenes, OWN_KB_S, _GROUPS)
+@cache
+def classed_groups(seed: int, size: int, name: str) -> list[list[str]]:
+    """The scenes of random groups that fall in one class of diversity."""
+    random, (lowest, highest) = np.random.default_rng([seed, size]), DIVERSITIES[name]
+    groups = (drawn_scenes(random, size) for _ in count())
+    return list(islice((scenes for scenes in groups if lowest < diversity(scenes) < highest), _GROUPS))
+
+
+def population(links: Links, group: Group, seed: int) -> Population:
+    """The paper's ten scenes. Where there are fewer routes, some serve twice."""
+    random = np.random.default_rng(seed)
+    routes = islice(cycle(random.permutation(list(links.routes)).tolist()), _SCENES)
+    scenes = {
+        str(scene): [links.draw(random, group.slots, route)]
+        if group.one_link_a_scene
+        else [lasting(recording, group.slots) for recording in links.routes[route]]
+        for scene, route in enumerate(routes)
+    }
+    return Population(scenes, group.slots, seed)
+
+
+def _measure(links: Links, group: Group, seed: int, groups: Iterable[list[str]]) -> dict[str, Scores]:
+    people, random, mean_kb_s = population(links, group, seed), np.random.default_rng([seed, 0, 1]), links.mean_kb_s
+
+    def demands(rates: Series) -> Series | float:
+        if group.demand == "another":
+            return np.array([links.draw(random, group.slots) for _ in rates])
+        # A demand of twice the rate falls short by the rate itself.
+        return 2 * rates if group.demand == "recorded" else mean_kb_s
+
+    gains = [gain(rates := people.rates(scenes), scenes, demands(rates)) for scenes in groups]
+    mean = Gain(*np.mean(gains, axis=0).tolist())
     return {
-        "Apart": {_DEVIATION: gain.deviation_apart, _PEAK: gain.peak_demand_apart, "diversity": gain.diversity},
-        "Pooled": {_DEVIATION: gain.deviation_pooled, _PEAK: gain.peak_demand_pooled},
+        _APART: {DEVIATION: mean.deviation_apart, PEAK: mean.peak_demand_apart, _DIVERSITY: mean.diversity},
+        _POOLED: {DEVIATION: mean.deviation_pooled, PEAK: mean.peak_demand_pooled},
     }
 
 
-def worst_lemma_ratio(seed: int) -> float:
-    """Pooled over apart, for the deviation and the shortfall of random groups: the largest."""
-    random, ratios = np.random.default_rng(seed), []
-    for size in random.integers(2, 11, _GROUPS):
-        rates, demands = np.array([fading(random, 30) for _ in range(2 * size)]).reshape(2, size, -1)
-        ratios.append(deviation(rates.sum(axis=0)) / deviation(rates).sum())
-        if apart := shortfall(rates, demands).sum():
-            ratios.append(shortfall(rates.sum(axis=0), demands.sum(axis=0)).sum() / apart)
-    return round(float(max(ratios)), 9)
+def _left_pct(found: Curves, quantity: str) -> Series:
+    """By seed and point."""
+    return 100 * found[_POOLED][quantity] / found[_APART][quantity]
 
 
-def _table(seeds: range, people: dict[int, Population]) -> PaperFigure:
-    found = Curves(seeds, _PAPER_LEFT_PCT, lambda seed, scenes: _measure(people[seed], _TABLE_SIZE, scenes))
+def _for_both(found: Curves, effect: Callable[[Series], Series]) -> Estimate:
+    """An effect on the share that is left of the deviation or of the peak demand, whichever is less."""
+    return least(estimate(effect(_left_pct(found, quantity))) for quantity in (DEVIATION, PEAK))
+
+
+def study_diversity(links: Links, seeds: range) -> Study:
+    names = list(DIVERSITIES)
+
+    @cache
+    def curves(group: Group) -> Curves:
+        def measure(seed: int, point: int) -> dict[str, Scores]:
+            return _measure(links, group, seed, classed_groups(seed, group.size, names[point]))
+
+        return Curves(seeds, range(len(names)), measure)
+
+    def left(name: str, quantity: str, *more: Assumption[Group]) -> Claim:
+        def measure(group: Group) -> Estimate:
+            return estimate(_left_pct(curves(group), quantity).mean(axis=1))
+
+        what = f"{name} left after pooling, the mean of the three classes of diversity (%)"
+        paper = float(np.mean(_PAPER_LEFT_PCT[quantity]))
+        if not links.recorded:
+            return Claim("Table II", what, paper, None, note="It is a property of real links: give them with --data.")
+        readings = other_readings([*OF_GROUPS, GROUP_SIZE, *more], measure)
+        return Claim("Table II", what, paper, measure(Group()), no_effect=100, readings=readings)
+
+    def diversity_gain(group: Group) -> Estimate:
+        return _for_both(curves(group), lambda left_pct: left_pct[:, 0] - left_pct[:, -1])
+
+    claims = [
+        left("Deviation", DEVIATION),
+        left("Peak demand", PEAK, DEMAND),
+        Claim(
+            "Table II",
+            "Fall in deviation or peak demand, whichever is less, from low diversity to high (points of per cent)",
+            POSITIVE,
+            diversity_gain(Group()),
+            readings=other_readings([*OF_GROUPS, GROUP_SIZE, DEMAND], diversity_gain),
+        ),
+    ]
+    return Study(claims, [_table(curves(Group()), seeds)])
+
+
+def _table(found: Curves, seeds: range) -> PaperFigure:
     rows: list[list[str | float | None]] = []
-    for point, (name, *published) in enumerate(_PAPER_LEFT_PCT.values()):
-        entropy = found["Apart"]["diversity"][0, point]
-        for quantity, paper_pct in zip((_DEVIATION, _PEAK), published, strict=True):
-            apart, pooled = (found[way][quantity][:, point] for way in ("Apart", "Pooled"))
-            left = estimate(100 * pooled / apart)
+    for point, name in enumerate(DIVERSITIES):
+        label = f"{name} ({found[_APART][_DIVERSITY][:, point].mean():.2f})"
+        for quantity, paper_pct in _PAPER_LEFT_PCT.items():
+            apart, pooled = (float(found[way][quantity][:, point].mean()) for way in (_APART, _POOLED))
             rows.append(
-                [f"{name} ({entropy:.2f})", quantity, float(apart.mean()), float(pooled.mean()), *left, paper_pct]
+                [label, quantity, apart, pooled, *estimate(_left_pct(found, quantity)[:, point]), paper_pct[point]]
             )
     return PaperFigure(
         "Table II",
-        f"Groups of {_TABLE_SIZE}, over {len(seeds)} seeds. {_ASSUMED} Diversity's effect follows from that share.",
+        f"For one participant, under the main reading. Each of {len(seeds)} seeds draws {_SCENES} scenes, and "
+        f"{_GROUPS} groups in each class.",
         columns=("Diversity (nats)", "Quantity", "Apart", "Pooled", "Left (%)", "± (95%)", "Left in the paper (%)"),
         rows=rows,
     )
 
 
-def study_pooling(conditions: Conditions) -> Study:
-    seeds = conditions.seeds(10, 3)
-    people = {seed: population(seed) for seed in seeds}
-    found = Curves(seeds, _SIZES, lambda seed, size: _measure(people[seed], size, min(size, _SCENES)))
-    left_pct = np.array([100 * found["Pooled"][name] / found["Apart"][name] for name in (_DEVIATION, _PEAK)])
-    alone, half, whole = (left_pct[..., _SIZES.index(size)] for size in (1, 20, 40))
+def study_size(links: Links, seeds: range) -> Study:
+    @cache
+    def curves(group: Group, sizes: tuple[int, ...] = (1, 20, 40)) -> Curves:
+        def measure(seed: int, size: int) -> dict[str, Scores]:
+            random = np.random.default_rng([seed, size])
+            return _measure(links, group, seed, (drawn_scenes(random, size) for _ in range(_GROUPS)))
+
+        return Curves(seeds, sizes, measure)
+
+    def claim(quantity: str, effect: Callable[[Series], Series]) -> Claim:
+        readings = other_readings([*OF_GROUPS, DEMAND], lambda group: _for_both(curves(group), effect))
+        return Claim("Fig. 6", quantity, POSITIVE, _for_both(curves(Group()), effect), readings=readings)
+
     claims = [
-        Claim(
-            "Lemmas 1, 2",
-            "Deviation or shortfall pooled, over that apart, in the worst random group",
-            (0, 1),
-            estimate([max(map(worst_lemma_ratio, seeds))]),
-            no_effect=None,
-        ),
-        Claim(
-            "Table II",
-            "Deviation left after pooling, from high to low diversity (%)",
-            (42.61, 51.75),
-            None,
-            why="This and the peak demand are properties of the paper's recordings and group size, which we lack. "
-            "Our table shows generated scenes.",
-        ),
-        Claim(
-            "Fig. 6",
+        claim(
             "Fall in deviation or peak demand, whichever is less, from 1 participant to 20 (points of per cent)",
-            POSITIVE,
-            estimate((alone - half).min(axis=0)),
+            lambda left_pct: left_pct[:, 0] - left_pct[:, 1],
         ),
-        Claim(
-            "Fig. 6",
+        claim(
             "Levelling off: that fall, less the one from 20 participants to 40 (points of per cent)",
-            POSITIVE,
-            estimate(((alone - half) - (half - whole)).min(axis=0)),
+            lambda left_pct: np.diff(left_pct, 2)[:, 0],
         ),
     ]
-    caption = f"For one participant; means of {len(seeds)} seeds with 95% intervals. {_ASSUMED}"
-    figure = found.panels((_DEVIATION, _PEAK), "Participants")
-    return Study(claims, [_table(seeds, people), PaperFigure("Fig. 6", caption, figure)])
+    caption = f"For one participant, under the main reading; means of {len(seeds)} seeds with 95% intervals."
+    figure = curves(Group(), _SIZES).panels((DEVIATION, PEAK), "Participants")
+    return Study(claims, [PaperFigure("Fig. 6", caption, figure)])

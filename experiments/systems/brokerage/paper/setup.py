@@ -1,47 +1,38 @@
-"""The paper's ladder and pools. The traces, prices, budget and length are our own choices."""
-
-from collections.abc import Iterable
+"""The paper's ladder and pools, and one viewer's problem under a reading of the rest."""
 
 import numpy as np
 
 from minicast.algorithms.brokerage.pooling import Series
-from minicast.algorithms.brokerage.problem import BuyingTerms, Instance, SlotSupply, log_satisfaction
+from minicast.algorithms.brokerage.problem import BuyingTerms, Instance, SlotSupply
+from minicast.experiments.systems.brokerage.paper.assumptions import Session
+from minicast.experiments.systems.brokerage.paper.links import Links
 
 LADDER_KB_S = (28, 41, 59, 86, 123, 178, 257, 370, 628, 750)
+_SATISFACTION = (0, 0.3640, 0.7294, 1.0957, 1.4606, 1.8253, 2.1904, 2.5555, 3.0845, 3.2614)
 POOLS_KB_S = {"Local": 0, "Low": 30, "Normal": 170, "High": 665}
-OWN_KB_S = 100
-BUDGET_PER_SLOT = 100
-_MEMORY, _SPREAD = 0.9, 0.5
 
 
-def fading(random: np.random.Generator, slots: int, spread: float = _SPREAD) -> Series:
-    """A log-normal factor around 1, correlated from slot to slot."""
-    level, levels = 0.0, []
-    for shock in random.normal(0, spread * np.sqrt(1 - _MEMORY**2), slots).tolist():
-        level = _MEMORY * level + shock
-        levels.append(level)
-    return np.exp(np.array(levels) - spread**2 / 2)
-
-
-def priced_instance(own_kb_s: Iterable[float], pool_kb_s: Iterable[float], money: float = 1.0) -> Instance:
-    """The pool costs `money`, and the cloudlet twice that."""
-    supplies = tuple(SlotSupply(own, pool, money, 2 * money) for own, pool in zip(own_kb_s, pool_kb_s, strict=True))
-    slots = len(supplies)
-    return Instance(
-        BuyingTerms(LADDER_KB_S, log_satisfaction(LADDER_KB_S), BUDGET_PER_SLOT * slots * money, slots), supplies
+def drawn_instance(links: Links, session: Session, seed: int, pool_kb_s: float = POOLS_KB_S["Normal"]) -> Instance:
+    """Costs are whole numbers, as in the paper. A seed has the same own link, prices and budget whatever the pool."""
+    random, slots = np.random.default_rng(seed), session.slots
+    own = links.draw(random, slots).round()
+    pool_prices, cloudlet_prices = (
+        random.integers(least, most + 1, slots) for least, most in (session.pool_prices, session.cloudlet_prices)
     )
+    pool = (pool_kb_s * _pool_factor(links, session, random)).round()
+    budget = session.budget_kb_s * int(cloudlet_prices.sum())
+    terms = BuyingTerms(LADDER_KB_S, _SATISFACTION, budget, slots, min_level=session.min_level)
+    by_slot = np.column_stack([own, pool, pool_prices, cloudlet_prices]).tolist()
+    return Instance(terms, tuple(SlotSupply(*slot) for slot in by_slot))
 
 
-def drawn_instance(seed: int, slots: int, pool_kb_s: float = POOLS_KB_S["Normal"]) -> Instance:
-    """Costs are whole numbers, as in the paper. A seed has the same own link whatever the pool."""
-    random = np.random.default_rng(seed)
-    own, pool = ((mean * fading(random, slots)).round().tolist() for mean in (OWN_KB_S, pool_kb_s))
-    return priced_instance(own, pool)
+def _pool_factor(links: Links, session: Session, random: np.random.Generator) -> Series:
+    """By slot, around 1."""
+    if session.lenders is None:
+        return random.uniform(0, 2, session.slots)
+    lent = np.sum([links.draw(random, session.slots) for _ in range(session.lenders)], axis=0)
+    return lent / (lent.mean() or 1)
 
 
-def describe(slots: int, seeds: range) -> str:
-    return (
-        f"Means of {len(seeds)} seeds with 95% intervals. We lack the paper's traces, prices, budget and length, and "
-        f"assume {slots} slots, log-normal links, an own link of {OWN_KB_S} kB/s, a pool price of 1, a cloudlet "
-        f"price of 2 and a budget of {BUDGET_PER_SLOT} a slot."
-    )
+def describe(seeds: range) -> str:
+    return f"Means of {len(seeds)} viewers with 95% intervals, under the main reading."

@@ -1,22 +1,28 @@
 """The paper's claims and figures, gathered."""
 
 from minicast.experiments.reproduce.claims import Conditions, Study
-from minicast.experiments.systems.brokerage.paper.offline import study_guarantee, study_methods, study_rounding
-from minicast.experiments.systems.brokerage.paper.online import study_bounds, study_weights
-from minicast.experiments.systems.brokerage.paper.pooling import study_pooling
+from minicast.experiments.systems.brokerage.paper import offline, online, pooling, theorems
+from minicast.experiments.systems.brokerage.paper.links import generated_links, recorded_links
 
-_SLOTS = 300
+_INCOMPLETE_COPY = (
+    "Our copy of the paper lacks its drawings and the start of Section V-A, so it may state values that we assume."
+)
 
 
 def conduct(conditions: Conditions) -> Study:
-    # The programme's time grows with the square of the length.
-    offline_slots = 100 if conditions.quick else _SLOTS
-    seeds = conditions.seeds(20, 5)
+    logs = conditions.data.norwegian_traces
+    links = recorded_links(logs) if logs else generated_links(conditions.first_seed)
+    # The offline methods take most of the time.
+    few, many = conditions.seeds(24, 3), conditions.seeds(60, 8)
     return Study.joined(
-        study_pooling(conditions),
-        study_methods(conditions.seeds(10, 5), offline_slots),
-        study_bounds(seeds, _SLOTS),
-        study_rounding(conditions.seeds(5, 3), offline_slots),
-        study_weights(seeds, _SLOTS),
-        study_guarantee(seeds),
+        Study([], [], [links.origin, _INCOMPLETE_COPY]),
+        theorems.study_lemmas(links, few),
+        pooling.study_diversity(links, conditions.seeds(30, 5)),
+        pooling.study_size(links, conditions.seeds(30, 5)),
+        offline.study_methods(links, few),
+        online.study_bounds(links, many),
+        offline.study_rounding(links, few),
+        online.study_weights(links, many),
+        theorems.study_offline_guarantee(),
+        theorems.study_online_guarantee(conditions.seeds(10, 4)),
     )

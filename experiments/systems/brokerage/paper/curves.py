@@ -1,6 +1,7 @@
 """Measurements by method, seed and point of a sweep, and the panels that show them."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,14 +9,16 @@ from matplotlib.figure import Figure
 from minicast.algorithms.brokerage.pooling import Series
 from minicast.algorithms.brokerage.problem import Instance, steps
 from minicast.experiments.reporting import charts
+from minicast.experiments.reproduce.claims import Assumption, Reading
 from minicast.experiments.results.statistics import Estimate, estimate, least, means_and_margins
 
 SATISFACTION, SWITCHING, SPENT = "Satisfaction", "Level steps a slot", "Of the budget (%)"
 
-Reading = dict[str, float]
+Scores = dict[str, float]
+Setup = TypeVar("Setup")
 
 
-def score(instance: Instance, levels: Sequence[int]) -> Reading:
+def score(instance: Instance, levels: Sequence[int]) -> Scores:
     return {
         SATISFACTION: instance.mean_satisfaction(levels),
         SWITCHING: sum(steps(levels)) / len(levels),
@@ -23,15 +26,26 @@ def score(instance: Instance, levels: Sequence[int]) -> Reading:
     }
 
 
+def other_readings(assumptions: Iterable[Assumption[Setup]], measure: Callable[[Setup], Estimate]) -> list[Reading]:
+    """One assumption is changed at a time."""
+    return [reading for assumption in assumptions for reading in assumption.others(measure)]
+
+
+def ratio_of_means(above: Series, below: Series) -> Estimate:
+    """Paired by seed, with the delta method's interval. One seed's own ratio could have a divisor close to 0."""
+    ratio = above.mean() / below.mean()
+    return estimate(ratio + (above - ratio * below) / below.mean())
+
+
 class Curves(dict[str, dict[str, Series]]):
     """By method and quantity, an array by seed and point."""
 
-    def __init__(self, seeds: range, points: Iterable[int], measure: Callable[[int, int], dict[str, Reading]]) -> None:
-        """`measure` takes a seed and a point, and gives each method's reading."""
+    def __init__(self, seeds: range, points: Iterable[int], measure: Callable[[int, int], dict[str, Scores]]) -> None:
+        """`measure` takes a seed and a point, and gives each method's scores."""
         self.points = list(points)
         rows = [[measure(seed, point) for point in self.points] for seed in seeds]
-        for method, reading in rows[0][0].items():
-            self[method] = {name: np.array([[cell[method][name] for cell in row] for row in rows]) for name in reading}
+        for method, scores in rows[0][0].items():
+            self[method] = {name: np.array([[cell[method][name] for cell in row] for row in rows]) for name in scores}
 
     def least_rise(self, *methods: str) -> Estimate:
         """In satisfaction, from the first point to the last, for the method that gains least."""
@@ -42,8 +56,7 @@ class Curves(dict[str, dict[str, Series]]):
         """The slope over the upper half of the range divided by that over the lower half: 1 for a line."""
         values, middle = self[method][quantity], (self.points[0] + self.points[-1]) / 2
         halfway = np.array([np.interp(middle, self.points, row) for row in values])
-        # The mean is the divisor, since one seed's lower slope can be close to 0.
-        return estimate((values[:, -1] - halfway) / (halfway - values[:, 0]).mean())
+        return ratio_of_means(values[:, -1] - halfway, halfway - values[:, 0])
 
     def panels(self, quantities: Sequence[str], label: str, point_names: Iterable[str] = ()) -> Figure:
         figure, all_axes = charts.new_figure(1, len(quantities), height=3.4)
