@@ -7,7 +7,7 @@ from minicast.algorithms.multicast.problem import Client, Problem
 from minicast.experiments.reproduce.claims import Conditions
 from minicast.experiments.reproduce.rows import counted_rows
 from minicast.experiments.systems.multicast.paper import convergence, theorems, tracking
-from minicast.experiments.systems.multicast.paper.forest import Forest, modelled
+from minicast.experiments.systems.multicast.paper.forest import modelled, watch_forest
 from minicast.experiments.systems.multicast.paper.rate_assumptions import SmallTree
 from minicast.experiments.systems.multicast.settling import Tracking
 
@@ -67,7 +67,7 @@ def test_a_host_is_followed_from_one_video_to_the_next():
 
 @pytest.mark.study
 def test_clients_divide_a_cell_as_in_figs_5_and_6():
-    _, sixth = tracking.three_viewers(Forest(1, {}, {"h-dda": []})).claims
+    _, sixth = tracking.three_viewers(watch_forest([], 1)).claims
     claims = [sixth, *tracking.shared_cell().claims]
     assert [claim.model.mean for claim in claims] == pytest.approx([5, 2.5, 1.25], abs=0.05)
     assert {claim.verdict for claim in claims} == {"reproduced"}

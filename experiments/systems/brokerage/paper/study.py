@@ -13,7 +13,7 @@ def conduct(conditions: Conditions) -> Study:
     logs = conditions.data.norwegian_traces
     links = recorded_links(logs) if logs else generated_links(conditions.first_seed)
     # The offline methods take most of the time.
-    few, many = conditions.seeds(24, 3), conditions.seeds(60, 8)
+    few, many = conditions.seeds(24, 2), conditions.seeds(60, 8)
     return Study.joined(
         Study([], [], [links.origin, _INCOMPLETE_COPY]),
         theorems.study_lemmas(links, few),

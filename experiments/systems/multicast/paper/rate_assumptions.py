@@ -51,6 +51,6 @@ PACE = Assumption(
 AUDIENCE = Assumption(
     "Audience in Fig. 5",
     {"the three clients alone": False, "the forest's random arrivals": True},
-    "The text names only clients 4 to 6, but Section VI-A has groups arrive all over the forest. Those runs are "
-    "the ones of Fig. 7, with their step.",
+    "The text names only clients 4 to 6, but Section VI-A has groups arrive all over the forest. Those runs have "
+    "minicast's default step and round.",
 )
