@@ -107,7 +107,7 @@ def assumptions_table(study: Study) -> Table:
     for assumption in study.assumptions:
         main, *others = assumption.values
         rows.append([assumption.name, main, "; ".join(others), assumption.basis])
-    return Table(["The paper leaves out", "Main reading", "Other readings", "Basis"], rows)
+    return Table(["Assumed", "Main reading", "Other readings", "Basis"], rows)
 
 
 def _by_reading(claim: Claim) -> str:
