@@ -14,14 +14,14 @@ from aiohttp import web
 
 from minicast.agents.crowd360.protocol import FALLBACK, HEARTBEAT_S, TASK, VIEWPORT, Address, DeviceHeartbeat
 from minicast.agents.crowd360.sources import TileSource
-from minicast.agents.crowd360.supply import Contact, Tile, TileSupply
+from minicast.agents.crowd360.supply import Contact, Tile, TileSupply, Upload
 from minicast.agents.runtime.context import Context
 from minicast.agents.server.server import HTTP_PORT, SegmentServer, segment_name
 from minicast.agents.server.store import Segment, SegmentName, SegmentStore
 from minicast.agents.transport.http import HttpTransport
 from minicast.agents.transport.messages import Peer, mailbox
 from minicast.algorithms.crowd360.delivery import Requester, TileRouter
-from minicast.algorithms.crowd360.events import BASE_STATION, CrowdRound, TileMatched, TileTask
+from minicast.algorithms.crowd360.events import BASE_STATION, CrowdRound, CrowdTrained, TileTask
 from minicast.algorithms.crowd360.policy import Selector, TaskOutcome
 from minicast.algorithms.crowd360.selection import assign_tasks
 from minicast.algorithms.crowd360.tuning import task_cost_s
@@ -31,8 +31,6 @@ from minicast.media.sphere.tiles import Tiling
 
 _ROUNDS_KEPT = 10
 _OFFLINE_AFTER_S = 2.5 * HEARTBEAT_S
-_TaskResult = tuple[TaskOutcome, int]
-"""With the size of the tile that was made, in bytes."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +58,19 @@ class _Round:
     number: int
     began_s: float
     tiles: dict[str, Tile]
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One that is over."""
+
+    worker: int
+    tile: Tile
+    sent_s: float
+    delay_s: float
+    size_bytes: int = 0
+    upload: asyncio.Task[Upload | None] | None = None
+    """None if the task missed its deadline."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +117,7 @@ class _BaseStation(SegmentServer):
         self._contacts[beat.device] = Contact(Address(sender[0], beat.port), beat.uplink_bps, self.context.clock.now())
 
     async def play_round(self, number: int, sources: dict[str, bytes]) -> None:
-        """Returns once every task is done or overdue. Delivery goes on meanwhile."""
+        """Returns once every task and its upload is done or overdue. Delivery goes on meanwhile."""
         config, start = self._config, self._supply.tasks.create_task
         tiles, reports = self._publish(number, sources), self._admit(number)
         demand = Counter(track for report in reports for track in report.requester.tracks)
@@ -118,7 +129,7 @@ class _BaseStation(SegmentServer):
         for track, _ in demand.most_common():
             copies = [running[worker] for worker in assigned if assigned[worker] == track]
             start(self._match(tiles[track], copies, [each for each in reports if track in each.requester.tracks]))
-        config.selector.learn([(await task)[0] for task in running.values()])
+        config.selector.learn(await asyncio.gather(*map(self._outcome, running.values())))
 
     def _publish(self, number: int, sources: dict[str, bytes]) -> dict[str, Tile]:
         channel = self._config.channel
@@ -146,34 +157,45 @@ class _BaseStation(SegmentServer):
         online = np.array([device in heard for device in devices])
         workers = self._config.selector.choose(online, self._config.tasks, now_s)
         self.context.log.emit(CrowdRound(number, list(compress(devices, online)), [devices[each] for each in workers]))
+        if training := self._config.selector.training:
+            self.context.log.emit(CrowdTrained(number, *training))
         return workers
 
-    async def _run_task(self, worker: int, tile: Tile) -> _TaskResult:
-        config, device, clock = self._config, self._config.devices[worker], self.context.clock
-        sent_s, deadline_s = clock.now(), config.task_deadline_s
-        url = f"{self._contacts[device].address.url(TASK, tile.name)}?within_s={deadline_s}"
+    async def _run_task(self, worker: int, tile: Tile) -> _Task:
+        device, clock, deadline_s = self._config.devices[worker], self.context.clock, self._config.task_deadline_s
+        sent_s, address = clock.now(), self._contacts[device].address
+        url = f"{address.url(TASK, tile.name)}?within_s={deadline_s}"
         try:
             size_bytes = int(await self._supply.transport.ask("PUT", url, tile.source, within_s=deadline_s))
-            missed, delay_s = False, clock.now() - sent_s
         except OSError:
-            size_bytes, missed, delay_s = 0, True, deadline_s
-        usual_bits = tile.rung.bitrate_bps * config.tiling.cadence.segment_s
-        cost_s = task_cost_s(delay_s, usual_bits / self._contacts[device].uplink_bps, config.alpha)
-        self.context.log.emit(TileTask(*tile.name, device, missed, delay_s, cost_s))
-        return TaskOutcome(worker, cost_s, missed), size_bytes
+            return _Task(worker, tile, sent_s, deadline_s)
+        upload = self._supply.start_upload(tile, device, address)
+        return _Task(worker, tile, sent_s, clock.now() - sent_s, size_bytes, upload)
 
-    async def _match(self, tile: Tile, copies: list[asyncio.Task[_TaskResult]], reports: list[_ViewportReport]) -> None:
-        results = [await copy for copy in copies]
-        sizes = {self._config.devices[outcome.device]: size for outcome, size in results if not outcome.missed}
-        tile.makers = {device: self._contacts[device] for device in sizes}
+    async def _outcome(self, running: asyncio.Task[_Task]) -> TaskOutcome:
+        """It waits for the upload only while the round lasts, so as not to hold up the next."""
+        config, task = self._config, await running
+        done_s, upload_s = self.context.clock.now(), config.delivery_deadline_s
+        if task.upload:
+            await asyncio.wait([task.upload], timeout=max(0.0, task.sent_s + config.tiling.cadence.segment_s - done_s))
+            if task.upload.done() and (upload := task.upload.result()):
+                upload_s = upload.delay_s
+        cost_s, missed = task_cost_s(task.delay_s, upload_s, config.alpha), task.upload is None
+        times_s = task.delay_s, cost_s, upload_s
+        self.context.log.emit(TileTask(*task.tile.name, config.devices[task.worker], missed, *times_s, t=done_s))
+        return TaskOutcome(task.worker, cost_s, missed)
+
+    async def _match(self, tile: Tile, copies: list[asyncio.Task[_Task]], reports: list[_ViewportReport]) -> None:
+        """Once every copy is done or overdue, so that the matching has them all to choose from."""
+        tasks = [await copy for copy in copies]
+        sizes = {self._config.devices[task.worker]: task.size_bytes for task in tasks if task.upload}
         size_bytes = max(sizes.values()) if sizes else len(await self._supply.make(tile))
-        requesters = [report.requester for report in reports]
-        uplinks_bps = {device: contact.uplink_bps for device, contact in tile.makers.items()}
-        routes = self._config.router.route(8 * size_bytes, requesters, uplinks_bps, self.context.clock.now())
-        providers = {requester: route.provider for requester, route in routes.items()}
-        self.context.log.emit(TileMatched(*tile.name, size_bytes, providers))
+        requesters, now_s = [report.requester for report in reports], self.context.clock.now()
+        uplinks_bps = {device: self._contacts[device].uplink_bps for device in sizes}
+        routing = self._config.router.route(8 * size_bytes, requesters, uplinks_bps, now_s, tile.is_uploaded)
+        self.context.log.emit(matched := routing.event(*tile.name, size_bytes, now_s))
         for report in reports:
-            report.replies.put_nowait({"track": tile.name.track, "provider": providers[report.requester.name]})
+            report.replies.put_nowait({"track": tile.name.track, "provider": matched.providers[report.requester.name]})
 
     async def _answer_viewport(self, request: web.Request) -> web.StreamResponse:
         """A viewer that reports after its round has begun is served by the base station alone."""

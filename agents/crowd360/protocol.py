@@ -1,7 +1,8 @@
 """What the base station, devices and viewers say to each other, besides live DASH.
 
 - A device sends the base station a `DeviceHeartbeat` over UDP, five times a second.
-- The base station PUTs a source tile to a device's `TASK`. The answer comes when the result can be fetched.
+- The base station PUTs a source tile to a device's `TASK`. The answer comes when the result can be fetched, and
+  the base station then GETs it.
 - A viewer POSTs a `Requester`, and the `number` it wants next or null, to `VIEWPORT`. The answer is JSON Lines: the
   round's `number` and `age_s` once it has begun, then each `track` and its `provider` as soon as it is matched.
 - A viewer whose provider fails POSTs to `FALLBACK`, and gets a tile that does not depend on the crowd.

@@ -11,7 +11,7 @@ from minicast.agents.crowd360.protocol import SEGMENT, TASK, Address
 from minicast.agents.runtime.context import Context
 from minicast.agents.server.store import SegmentName
 from minicast.agents.transport.base import Transport, patience_s
-from minicast.algorithms.crowd360.events import BASE_STATION, CLOUD, TileTranscoded
+from minicast.algorithms.crowd360.events import BASE_STATION, CLOUD, TileTranscoded, TileUploaded
 from minicast.media.packaging.cmaf import TrackHeader
 from minicast.media.sphere.tiles import Tiling
 from minicast.media.track import Rung
@@ -25,6 +25,11 @@ class Contact(NamedTuple):
     heard_s: float
 
 
+class Upload(NamedTuple):
+    data: bytes
+    delay_s: float
+
+
 @dataclass(eq=False)
 class Tile:
     """One track's segment in one round."""
@@ -32,14 +37,18 @@ class Tile:
     name: SegmentName
     source: bytes
     rung: Rung
-    makers: dict[str, Contact] = field(default_factory=dict)
-    """The devices that hold it."""
+    uploads: list[asyncio.Task[Upload | None]] = field(default_factory=list)
+    """One from each device that made it."""
     attempts: dict[str, asyncio.Task[bytes]] = field(default_factory=dict)
+
+    @property
+    def is_uploaded(self) -> bool:
+        return any(upload.done() and upload.result() for upload in self.uploads)
 
 
 @dataclass(frozen=True)
 class TileSupply:
-    """Each tile is collected at most once and transcoded at most once, however many ask for it."""
+    """Each tile is transcoded at most once, however many ask for it."""
 
     context: Context
     tiling: Tiling
@@ -57,17 +66,30 @@ class TileSupply:
         """Without the crowd."""
         return await self._once(tile, "transcode", self._transcode)
 
+    def start_upload(self, tile: Tile, device: str, address: Address) -> asyncio.Task[Upload | None]:
+        """Its result is None if the tile has not come by the deadline."""
+        tile.uploads.append(self.tasks.create_task(self._upload(tile, device, address)))
+        return tile.uploads[-1]
+
+    async def _upload(self, tile: Tile, device: str, address: Address) -> Upload | None:
+        asked_s = self.context.clock.now()
+        try:
+            data = await self.transport.ask("GET", address.url(SEGMENT, tile.name), within_s=self.upload_deadline_s)
+        except OSError:
+            return None
+        delay_s = self.context.clock.now() - asked_s
+        self.context.log.emit(TileUploaded(*tile.name, device, len(data), delay_s))
+        return Upload(data, delay_s)
+
     async def _once(self, tile: Tile, way: str, work: Callable[[Tile], Coroutine[Any, Any, bytes]]) -> bytes:
         if way not in tile.attempts:
             tile.attempts[way] = self.tasks.create_task(work(tile))
         return await asyncio.shield(tile.attempts[way])
 
     async def _collect(self, tile: Tile) -> bytes:
-        if tile.makers and "transcode" not in tile.attempts:
-            quickest = max(tile.makers.values(), key=lambda maker: maker.uplink_bps)
-            url = quickest.address.url(SEGMENT, tile.name)
-            with suppress(OSError):
-                return await self.transport.ask("GET", url, within_s=self.upload_deadline_s)
+        for arriving in asyncio.as_completed(() if "transcode" in tile.attempts else tile.uploads):
+            if upload := await arriving:
+                return upload.data
         return await self.make(tile)
 
     async def _transcode(self, tile: Tile) -> bytes:

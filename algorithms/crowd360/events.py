@@ -22,6 +22,14 @@ class CrowdRound(Event, kind="crowd_round"):
     workers: list[str]
 
 
+class CrowdTrained(Event, kind="crowd_trained"):
+    """Before a round of `drl-ts`: its network's training steps so far, and its error on the latest batch."""
+
+    number: int
+    steps: int
+    error: float
+
+
 class CrowdCosts(Event, kind="crowd_costs"):
     """In a model: each device's true mean cost."""
 
@@ -29,12 +37,23 @@ class CrowdCosts(Event, kind="crowd_costs"):
 
 
 class TileTask(SegmentEvent, kind="tile_task"):
-    """From sending the source tile to hearing that it is done. One that is late or lost lasts until its deadline."""
+    """From sending the source tile to hearing that it is done. One that is late or lost lasts until its deadline.
+    `upload_s` is the other part of its cost. An upload that fails, or outlasts the round, counts as its deadline.
+    """
 
     device: str
     missed: bool
     delay_s: float
     cost_s: float
+    upload_s: float | None = None
+
+
+class TileUploaded(SegmentEvent, kind="tile_uploaded"):
+    """From asking a device for the tile that it made to having all of it at the base station."""
+
+    device: str
+    bytes: int
+    delay_s: float
 
 
 class TileTranscoded(SegmentEvent, kind="tile_transcoded"):
@@ -45,10 +64,18 @@ class TileTranscoded(SegmentEvent, kind="tile_transcoded"):
 
 
 class TileMatched(SegmentEvent, kind="tile_matched"):
-    """Each requester's provider."""
+    """Each requester's provider, among the devices that hold the tile and the base station. `choosers` counts the
+    requesters with several holders in range, and `rivals` those whose best holder is the best of more than its quota.
+    `expected_s` is the sum of the delays that the matching expects, and `blocking_pairs` is 0 if it is stable.
+    """
 
     bytes: int
     providers: dict[str, str]
+    holders: list[str] | None = None
+    choosers: int | None = None
+    rivals: int | None = None
+    expected_s: float | None = None
+    blocking_pairs: int | None = None
 
 
 class TileReceived(SegmentEvent, kind="tile_received"):

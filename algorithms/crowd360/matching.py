@@ -1,5 +1,8 @@
 """Pairs the requesters of one tile with the devices that hold it, or with the base station."""
 
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -42,6 +45,12 @@ def provider_random(problem: MatchingProblem, rng: np.random.Generator) -> list[
     return matching
 
 
+def randomly_ranked(problem: MatchingProblem, rng: np.random.Generator) -> list[int]:
+    """As `stable`, but each provider ranks the requesters at random."""
+    shuffled = replace(problem, device_delays=rng.random(problem.device_delays.shape))
+    return _defer_acceptance(shuffled, _preferences(problem, problem.base_station_delays))
+
+
 def full_random(problem: MatchingProblem, rng: np.random.Generator) -> list[int]:
     """In random order, each requester draws among the base station and the providers in range that have room."""
     matching = [NO_DEVICE] * problem.requesters
@@ -55,10 +64,10 @@ def full_random(problem: MatchingProblem, rng: np.random.Generator) -> list[int]
     return matching
 
 
-def two_tier(problem: MatchingProblem, rng: np.random.Generator) -> list[int]:
-    """TTM (Xiao et al. 2022): the base station first takes the 70% it serves quickest; `stable` pairs the rest."""
+def two_tier(problem: MatchingProblem, rng: np.random.Generator, share: float = 0.7) -> list[int]:
+    """TTM (Xiao et al. 2022): the base station first takes the share it serves quickest; `stable` pairs the rest."""
     preferences = _preferences(problem, problem.base_station_delays)
-    for requester in np.argsort(problem.base_station_delays, kind="stable")[: int(0.7 * problem.requesters + 1e-9)]:
+    for requester in np.argsort(problem.base_station_delays, kind="stable")[: int(share * problem.requesters + 1e-9)]:
         preferences[requester].clear()
     return _defer_acceptance(problem, preferences)
 
@@ -84,6 +93,15 @@ def blocking_pairs(problem: MatchingProblem, matching: list[int]) -> list[tuple[
         for provider, limit in accepts_below.items()
         if problem.delay(requester, provider) < min(limit, problem.delay(requester, present))
     ]
+
+
+def choices(problem: MatchingProblem) -> tuple[int, int]:
+    """The requesters with several providers in range; and those whose quickest provider is the quickest of more
+    requesters than it may serve, and quicker than the base station. Neither depends on the policy.
+    """
+    favourites = Counter(ranking[-1] for ranking in _preferences(problem, problem.base_station_delays) if ranking)
+    several = np.isfinite(problem.device_delays).sum(axis=1) > 1
+    return int(several.sum()), sum(count for count in favourites.values() if count > problem.quota)
 
 
 def _preferences(problem: MatchingProblem, limits: NDArray[np.float64]) -> list[list[int]]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from minicast.algorithms.crowd360 import matching, selection
+from minicast.algorithms.crowd360.drl import DeepSelector
 from minicast.algorithms.crowd360.own import OwnSelector, own_matcher
 from minicast.algorithms.crowd360.policy import Matcher, Selector, SelectorConfig
 from minicast.algorithms.decision import Decision
@@ -18,10 +19,7 @@ _SELECTORS = {
     ),
     "random": (selection.RandomEachRound, "A fresh draw each round"),
     "random-sticky": (selection.StickyRandom, "Fills vacancies at random; a device keeps its task until it fails"),
-    "drl-ts": (
-        selection.UnfairBandit,
-        "A stand-in for DRL-TS: the bandit without guarantees, and the base station delivers",
-    ),
+    "drl-ts": (DeepSelector, "Deep Q-learning without guarantees, and the base station delivers (after Liu et al.)"),
     "cloud": (selection.Nobody, "A remote server transcodes, and the base station delivers"),
 }
 _MATCHERS = {
@@ -43,5 +41,5 @@ MATCHING = Decision[Matcher]("crowd360.matching", _MATCHERS, MatchingSnapshot, l
 
 FAIR_SELECTIONS = ("bandit", "bandit-published")
 """Those that promise to keep the guarantees."""
-TUNED_SELECTIONS = ("bandit", "drl-ts")
-"""Those that use all of `BanditTuning`."""
+RELAYED_SELECTIONS = ("drl-ts", "cloud")
+"""Those under which the base station delivers, whatever the matching."""

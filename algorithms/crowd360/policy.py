@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,16 +26,30 @@ class SelectorConfig:
     seed: int = 0
 
 
-@dataclass(frozen=True)
-class TaskOutcome:
+class TaskOutcome(NamedTuple):
     device: int
     cost_s: float
     missed: bool = False
     """Whether the task was not done by its deadline."""
 
 
+class Training(NamedTuple):
+    steps: int
+    """So far."""
+    error: float
+    """Of the network's values on the latest batch, in rewards, as a root mean square."""
+
+
+def descending(*keys: Scores | Flags) -> NDArray[np.intp]:
+    """By the first key, then the next, then the lowest index."""
+    return np.lexsort([-key.astype(float) for key in reversed(keys)])
+
+
 class Selector(ABC):
     """Each round is one call of `choose` and then one of `learn`."""
+
+    training: Training | None = None
+    """Of a selector that has a network, once it has begun."""
 
     def __init__(self, config: SelectorConfig) -> None:
         self.config = config
@@ -49,11 +64,12 @@ class Selector(ABC):
         """At most `tasks` devices, all online, the most promising first."""
         self.round += 1
         self.online, self.tasks, self.now_s = online, tasks, now_s
-        chosen = [int(device) for device in self.rank() if online[device]][:tasks]
-        self.worked = np.zeros_like(self.worked)
+        ranked = self.rank()
+        chosen = ranked[online[ranked]][:tasks]
+        self.worked = np.zeros(len(online), dtype=bool)
         self.worked[chosen] = True
-        merits = self.merits()
-        return sorted(chosen, key=lambda device: -merits[device])
+        by_merit: list[int] = chosen[np.argsort(-self.merits()[chosen], kind="stable")].tolist()
+        return by_merit
 
     def learn(self, outcomes: Sequence[TaskOutcome]) -> None:
         self.incumbent = self.worked.copy()

@@ -2,19 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
 from numpy.typing import NDArray
 
-from minicast.algorithms.crowd360.policy import Flags, Scores, Selector, SelectorConfig, TaskOutcome
+from minicast.algorithms.crowd360.policy import Scores, Selector, SelectorConfig, TaskOutcome, descending
 from minicast.algorithms.crowd360.tuning import confidence_radius
-
-
-def _descending(*keys: Scores | Flags) -> NDArray[np.intp]:
-    """By the first key, then the next, then the lowest index."""
-    return np.lexsort([-key.astype(float) for key in reversed(keys)])
 
 
 class _Bandit(Selector):
@@ -30,10 +24,10 @@ class _Bandit(Selector):
 
     def learn(self, outcomes: Sequence[TaskOutcome]) -> None:
         super().learn(outcomes)
-        for outcome in outcomes:
-            device = outcome.device
-            self.tasks_done[device] += 1
-            self.mean_rewards[device] += (self.reward(outcome) - self.mean_rewards[device]) / self.tasks_done[device]
+        devices = np.array([outcome.device for outcome in outcomes], dtype=np.intp)
+        surprises = np.array([*map(self.reward, outcomes)]) - self.mean_rewards[devices]
+        self.tasks_done[devices] += 1
+        self.mean_rewards[devices] += surprises / self.tasks_done[devices]
 
     def merits(self) -> Scores:
         return self.mean_rewards
@@ -43,10 +37,10 @@ class _Bandit(Selector):
 
 
 class FairBandit(_Bandit):
-    """The corrected rule: rewards lie in [0, 1], all work is credited, and incumbents can be replaced."""
+    """The corrected rule: all work is credited, and incumbents can be replaced."""
 
     def reward(self, outcome: TaskOutcome) -> float:
-        return 0.0 if outcome.missed else max(0.0, 1 - outcome.cost_s / self.config.tuning.reward_scale_s)
+        return self.config.tuning.reward(outcome.cost_s, outcome.missed)
 
     def upper_bounds(self) -> Scores:
         bounds = np.minimum(self.mean_rewards + self.config.tuning.exploration * self.radii(), 1.0)
@@ -55,7 +49,7 @@ class FairBandit(_Bandit):
     def rank(self) -> NDArray[np.intp]:
         tuning = self.config.tuning
         scores = tuning.eta * self.upper_bounds() + self.queues + tuning.incumbent_bonus * self.incumbent
-        return _descending(scores, self.tasks_done == 0, self.mean_rewards)
+        return descending(scores, self.tasks_done == 0, self.mean_rewards)
 
     def learn(self, outcomes: Sequence[TaskOutcome]) -> None:
         super().learn(outcomes)
@@ -65,17 +59,15 @@ class FairBandit(_Bandit):
 class PublishedBandit(_Bandit):
     """The paper's Algorithm 1, with one repair without which it never starts: every vacancy is filled."""
 
-    UNTRIED_BOUND = 0.5
-
     def reward(self, outcome: TaskOutcome) -> float:
-        return 1 / max(outcome.cost_s, 1e-9)
+        return self.config.tuning.cost_unit_s / (outcome.cost_s or 1e-9)
 
     def upper_bounds(self) -> Scores:
-        return np.where(self.tasks_done > 0, self.mean_rewards + self.radii(), self.UNTRIED_BOUND)
+        return np.where(self.tasks_done > 0, self.mean_rewards + self.radii(), self.config.tuning.untried_reward)
 
     def rank(self) -> NDArray[np.intp]:
         self.queues = np.where(self.online, np.maximum(self.queues + self.guarantees - self.worked, 0.0), self.queues)
-        return _descending(self.incumbent, self.config.tuning.eta * self.upper_bounds() + self.queues)
+        return descending(self.incumbent, self.config.tuning.eta * self.upper_bounds() + self.queues)
 
 
 class MostStable(Selector):
@@ -87,7 +79,7 @@ class MostStable(Selector):
 
     def rank(self) -> NDArray[np.intp]:
         self.good_rounds += self.online
-        return _descending(self.incumbent, self.good_rounds)
+        return descending(self.incumbent, self.good_rounds)
 
     def learn(self, outcomes: Sequence[TaskOutcome]) -> None:
         super().learn(outcomes)
@@ -101,19 +93,12 @@ class StickyRandom(Selector):
     """Vacancies are filled at random. As with the other baselines, a device keeps its task until it fails."""
 
     def rank(self) -> NDArray[np.intp]:
-        return _descending(self.incumbent, self.rng.random(len(self.online)))
+        return descending(self.incumbent, self.rng.random(len(self.online)))
 
 
 class RandomEachRound(Selector):
     def rank(self) -> NDArray[np.intp]:
         return self.rng.permutation(len(self.online))
-
-
-class UnfairBandit(FairBandit):
-    """Stands in for DRL-TS (Liu et al. 2020), a learner without guarantees that the paper does not specify."""
-
-    def __init__(self, config: SelectorConfig) -> None:
-        super().__init__(replace(config, guarantees=(0.0,) * len(config.guarantees)))
 
 
 class Nobody(Selector):

@@ -2,6 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Times = TypeVar("Times", float, NDArray[np.float64])
 
 _FINAL_RADIUS = 0.15
 """The confidence radius that an evenly used device has after the paper's 1000 rounds, rounded up."""
@@ -9,7 +15,7 @@ _SHARE_TOLERANCE = 0.01
 _LEAST_ETA = 3.0
 
 
-def task_cost_s(task_s: float, upload_s: float, alpha: float) -> float:
+def task_cost_s(task_s: Times, upload_s: Times, alpha: float) -> Times:
     """The paper's eq 14: a blend of the time to transcode a tile and the time to send it to the base station."""
     return alpha * task_s + (1 - alpha) * upload_s
 
@@ -24,6 +30,13 @@ class BanditTuning:
     """Added to the score of a device that already has a task."""
     exploration: float = 1.0
     """Multiplies the confidence radius."""
+    cost_unit_s: float = 0.025
+    """The published reward is 1 / cost, with the cost in this unit."""
+    untried_reward: float = 0.5
+    """What the published bandit expects of a device that has never worked."""
+
+    def reward(self, cost_s: float, missed: bool) -> float:
+        return 0.0 if missed else max(0.0, 1 - cost_s / self.reward_scale_s)
 
 
 def confidence_radius(round_number: int, tasks_done: float) -> float:

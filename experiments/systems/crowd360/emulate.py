@@ -20,6 +20,7 @@ from minicast.experiments.systems.crowd360 import setup
 from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings
 from minicast.experiments.systems.crowd360.steady import plan_steady_state
+from minicast.media.source.clip import has_ffmpeg
 from minicast.media.sphere.geometry import FieldOfView
 from minicast.media.sphere.panorama import open_panorama
 from minicast.media.sphere.tiles import Tiling, cut_ahead
@@ -108,7 +109,11 @@ def _source(scenario: Scenario, plan: Plan, tiling: Tiling) -> TileSource:
         plan.notes.append(f"The base station cuts its tiles live from the channel '{plan.feeds[0].channel}'.")
         return FeedSource(plan.feeds[0].channel, plan.feeds[0].endpoints["dash"])
     clip = open_panorama(scenario.video.source, tiling.panorama_size)
-    if abs(clip.width / clip.height - 2) > 0.1:
+    if scenario.video.source is None and not has_ffmpeg():
+        plan.notes.append(
+            "Without ffmpeg the default room cannot be drawn, so its flat clip is stretched over the sphere."
+        )
+    elif abs(clip.width / clip.height - 2) > 0.1:
         plan.notes.append(f"{clip.path} is {clip.width}x{clip.height}, not 2:1; it was stretched over the sphere.")
     return ClipSource(cut_ahead(clip, tiling, scenario.duration))
 

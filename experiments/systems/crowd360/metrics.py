@@ -52,7 +52,7 @@ METRICS = [
         True,
     ),
     Metric("crowd_task_delay_last_third_ms", "measured", "lower", "The task delay in the last third of the rounds."),
-    Metric("crowd_task_cost_ms", "measured", "lower", "The mean blend of a task's delay and its expected upload time."),
+    Metric("crowd_task_cost_ms", "measured", "lower", "The mean blend of a task's delay and its upload's."),
     Metric(
         "crowd_regret_ms",
         "measured",
@@ -71,6 +71,22 @@ METRICS = [
         "Bytes matched to a direct link that the link's own counter confirms.",
     ),
     Metric("crowd_sharp_view_pct", "measured", "higher", "The real view covered by tiles, not by the backdrop."),
+    Metric("crowd_uploads", "measured", None, "Tiles that reached the base station from the devices that made them."),
+    Metric("crowd_upload_delay_ms", "measured", "lower", "The mean upload time in the costs of finished tasks."),
+    Metric("crowd_requester_tasks", "measured", None, "Tasks that requesters finished on time."),
+    Metric("crowd_own_tiles", "measured", None, "Tiles that a requester had from itself."),
+    Metric("crowd_copies", "measured", None, "The mean number of devices that held a tile, where any did."),
+    Metric("crowd_choice_pct", "measured", None, "Requests for a tile that had several of its holders in range."),
+    Metric(
+        "crowd_rivalry_pct",
+        "measured",
+        None,
+        "Requests whose best holder was the best of more requesters than its quota. Only then can `stable` differ "
+        "from `provider-random`.",
+    ),
+    Metric("crowd_unstable_pct", "planned", "lower", "Tiles held by devices whose matching had a blocking pair."),
+    Metric("crowd_expected_delay_ms", "planned", "lower", "The mean delay that the matching expected of a tile."),
+    Metric("crowd_training_steps", "measured", None, "The steps of training that the network of `drl-ts` took."),
 ]
 
 
@@ -162,6 +178,36 @@ def metrics(run: Run) -> Metrics:
         "crowd_counter_confirmed_pct": _ratio(sum(map(min, links)), sum(sent for sent, _ in links), 100),
         "crowd_missing_tiles": sum(len(viewport.missing) for viewport in viewports) if viewports else None,
         "crowd_sharp_view_pct": _mean((viewport.sharp for viewport in viewports), 100),
+        **_work_counts(measures),
+        **_matching_counts(run.events(events.TileMatched)),
+    }
+
+
+def _work_counts(measures: CrowdMeasures) -> Metrics:
+    done, watching = [task for task in measures.tasks if not task.missed], {tile.viewer for tile in measures.received}
+    uploads, trained = measures.run.events(events.TileUploaded), measures.run.events(events.CrowdTrained)
+    is_steady = bool(measures.run.events(events.CrowdCosts))
+    has_uploads = not is_steady and any(task.upload_s is not None for task in measures.tasks)
+    own_tiles = sum(tile.provider == tile.viewer for tile in measures.received)
+    return {
+        "crowd_uploads": len(uploads) if has_uploads else None,
+        "crowd_upload_delay_ms": _mean((task.upload_s for task in done if task.upload_s is not None), 1000),
+        "crowd_requester_tasks": sum(task.device in watching for task in done) if watching else None,
+        "crowd_own_tiles": own_tiles if watching else None,
+        "crowd_training_steps": max((each.steps for each in trained), default=None),
+    }
+
+
+def _matching_counts(matches: list[events.TileMatched]) -> Metrics:
+    """Older runs did not log them."""
+    matches = [each for each in matches if each.holders is not None]
+    requests = sum(len(each.providers) for each in matches)
+    return {
+        "crowd_copies": _mean((len(each.holders) for each in matches if each.holders), 1),
+        "crowd_choice_pct": _ratio(sum(each.choosers or 0 for each in matches), requests, 100),
+        "crowd_rivalry_pct": _ratio(sum(each.rivals or 0 for each in matches), requests, 100),
+        "crowd_unstable_pct": _mean((bool(each.blocking_pairs) for each in matches if each.holders), 100),
+        "crowd_expected_delay_ms": _ratio(sum(each.expected_s or 0 for each in matches), requests, 1000),
     }
 
 

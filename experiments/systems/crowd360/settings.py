@@ -145,7 +145,7 @@ class BanditSettings(Section):
     """What is null is derived from the scenario, and stated in the run's notes."""
 
     alpha: Annotated[float, Field(ge=0, le=1)] = 0.5
-    """The weight of a task's delay in its cost. The rest is on the time to upload a tile."""
+    """The weight of a task's delay in its cost. The rest is on the time to upload its tile."""
     reward_scale: Time | None = None
     """The cost that earns no reward. By default, that of just meeting both deadlines: anything slower is of no use."""
     eta: Annotated[float, Field(ge=0)] | None = None
@@ -154,6 +154,8 @@ class BanditSettings(Section):
     """By default, `eta x alpha x model.switch_delay / reward_scale`, and at most eta."""
     exploration: Annotated[float, Field(ge=0)] | None = None
     """Multiplies the confidence radius. By default, so that an evenly used device ends with 0.15; at most 1."""
+    cost_unit: Time = default("25ms")
+    """The reward of `bandit-published` is this over the cost. The paper wants rewards of at most 1."""
 
 
 class ModelSettings(Section):
@@ -168,7 +170,8 @@ class ModelSettings(Section):
     download: bool = True
     """Whether a task's delay includes receiving the source tile. The paper's does not."""
     free_tiles: Literal["own", "all"] = "own"
-    """What a requester that is transcoding gets without delay: its own tile or, as in the paper's eq 7, all."""
+    """What a requester that is transcoding gets without delay: its own tile or, as in the paper's eq 7, all. Under
+    `drl-ts` it is always its own."""
 
 
 class Crowd360Settings(Section):

@@ -1,5 +1,6 @@
 """What both engines start from: the scenario in the terms of the network, the algorithms and the media."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from minicast.algorithms.crowd360 import tuning
 from minicast.algorithms.crowd360.delivery import TileRouter
 from minicast.algorithms.crowd360.events import BASE_STATION, CLOUD
 from minicast.algorithms.crowd360.guarantees import why_infeasible
-from minicast.algorithms.crowd360.policies import FAIR_SELECTIONS, MATCHING, SELECTION, TUNED_SELECTIONS
+from minicast.algorithms.crowd360.policies import FAIR_SELECTIONS, MATCHING, RELAYED_SELECTIONS, SELECTION
 from minicast.algorithms.crowd360.policy import Selector, SelectorConfig
 from minicast.common.errors import InputError
 from minicast.experiments.plan.audience import Viewer
@@ -21,7 +22,7 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.video import ViewerSettings
 from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings, TileRungSettings
-from minicast.media.sphere.geometry import FieldOfView, Grid
+from minicast.media.sphere.geometry import FieldOfView, Grid, visible_tiles
 from minicast.media.sphere.head import HeadTrace, generate_heads
 from minicast.media.sphere.head_file import read_heads
 from minicast.media.sphere.tiles import BACKDROP, Tiling
@@ -46,6 +47,11 @@ def needs_steady_state(scenario: Scenario) -> bool:
     is_large = settings.devices.count * settings.requesters.count > MOST_DIRECT_LINKS
     is_ideal = not settings.model.download or (settings.requesters.transcode and settings.model.free_tiles == "all")
     return is_large or is_ideal or settings.task_deadline >= scenario.video.segment
+
+
+def frees_all_tiles(settings: Crowd360Settings) -> bool:
+    """The paper's eq 7 is part of its own delivery. Its baselines' viewers are served by the base station."""
+    return settings.model.free_tiles == "all" and settings.selection not in RELAYED_SELECTIONS
 
 
 def requesters_links(scenario: Scenario) -> ViewerSettings:
@@ -117,11 +123,11 @@ def _tuning_of(cell: RadioCell) -> tuning.BanditTuning:
         bonus = tuning.derive_incumbent_bonus(eta, given.alpha * settings.model.switch_delay, scale_s)
     if exploration is None:
         exploration = tuning.derive_exploration(cell.rounds, settings.devices.count, settings.tasks)
-    return tuning.BanditTuning(scale_s, eta, bonus, exploration)
+    return tuning.BanditTuning(scale_s, eta, bonus, exploration, given.cost_unit)
 
 
 def note_tuning(cell: RadioCell, notes: list[str]) -> None:
-    if cell.settings.selection in TUNED_SELECTIONS:
+    if cell.settings.selection == "bandit":
         used = _tuning_of(cell)
         notes.append(
             f"For {cell.rounds} rounds the bandit has reward scale {1000 * used.reward_scale_s:.0f} ms, "
@@ -140,9 +146,8 @@ def selector_of(scenario: Scenario, cell: RadioCell) -> Selector:
 
 
 def router_of(scenario: Scenario) -> TileRouter:
-    """DRL-TS has no direct links, whatever the matching."""
     settings = scenario.settings(Crowd360Settings)
-    matcher = MATCHING.find("base-station" if settings.selection == "drl-ts" else settings.matching)
+    matcher = MATCHING.find("base-station" if settings.selection in RELAYED_SELECTIONS else settings.matching)
     return TileRouter(matcher, settings.quota, 2 * settings.cell.delay, random_stream(scenario, "matching"))
 
 
@@ -166,6 +171,15 @@ def heads_of(scenario: Scenario, notes: list[str]) -> list[HeadTrace]:
     heads, remarks = read_heads(requesters.heads, requesters.count)
     notes += remarks
     return heads
+
+
+def tracks_in_view(scenario: Scenario, heads: Sequence[HeadTrace], times_s: Floats) -> Iterator[list[list[str]]]:
+    """For each time, the tracks that each requester wants. They take the rungs in turn."""
+    tiling, view = tiling_of(scenario), fetched_view_of(scenario.settings(Crowd360Settings))
+    rungs = np.array([[tiling.rung(tile, step).name for tile in range(tiling.grid.tiles)] for step in tiling.ladder])
+    seen = [visible_tiles(tiling.grid, view, *head.at(times_s)) for head in heads]
+    for moment in range(len(times_s)):
+        yield [rungs[index % len(rungs), tiles[moment]].tolist() for index, tiles in enumerate(seen)]
 
 
 def fetched_view_of(settings: Crowd360Settings) -> FieldOfView:

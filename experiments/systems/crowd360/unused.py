@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from minicast.algorithms.crowd360.policies import FAIR_SELECTIONS, SELECTION, TUNED_SELECTIONS
+from minicast.algorithms.crowd360.policies import FAIR_SELECTIONS, RELAYED_SELECTIONS, SELECTION
 from minicast.experiments.plan import unused as shared
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.fields import TOO_LATE, Unused
@@ -10,6 +10,15 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings
 from minicast.experiments.systems.crowd360.setup import needs_steady_state
+
+_CONSTANTS = {
+    "reward_scale": ("bandit", "drl-ts"),
+    "eta": FAIR_SELECTIONS,
+    "incumbent_bonus": ("bandit",),
+    "exploration": ("bandit",),
+    "cost_unit": ("bandit-published",),
+}
+"""The selections that use each key of `bandit`."""
 
 
 def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unused]:
@@ -40,13 +49,12 @@ def _unused_by_policies(settings: Crowd360Settings) -> Iterator[Unused]:
     selection = settings.selection
     if selection != "cloud":
         yield Unused("crowd360.backhaul", "only the selection `cloud` has one")
-    if selection in SELECTION and selection not in TUNED_SELECTIONS:
-        keys = "crowd360.bandit.reward_scale crowd360.bandit.incumbent_bonus crowd360.bandit.exploration"
-        eta = "" if selection == "bandit-published" else " crowd360.bandit.eta"
-        yield Unused(keys + eta, "this selection has no such constant")
+    if selection in SELECTION:
+        keys = [f"crowd360.bandit.{key}" for key, users in _CONSTANTS.items() if selection not in users]
+        yield Unused(" ".join(keys), "this selection has no such constant")
     if selection in SELECTION and selection not in FAIR_SELECTIONS:
         yield Unused("crowd360.guarantee", "this selection keeps no guarantee, and is only judged by it", partly=True)
-    if selection in ("drl-ts", "cloud"):
+    if selection in RELAYED_SELECTIONS:
         yield Unused("crowd360.matching crowd360.quota", "under this selection the base station delivers")
     elif settings.matching == "base-station":
         yield Unused("crowd360.quota", "under this matching the base station delivers")
@@ -57,7 +65,7 @@ def _unused_by_policies(settings: Crowd360Settings) -> Iterator[Unused]:
 def _unused_by_emulation(settings: Crowd360Settings) -> Iterator[Unused]:
     keys = ["task_cpu", "server_cpu", "download", "free_tiles"]
     # `switch_delay` is used under `run` only to derive the bandit's bonus.
-    if settings.selection not in TUNED_SELECTIONS or settings.bandit.incumbent_bonus is not None:
+    if settings.selection != "bandit" or settings.bandit.incumbent_bonus is not None:
         keys.append("switch_delay")
     yield Unused(" ".join(f"crowd360.model.{key}" for key in keys), "`run` measures what the model must be told")
     yield Unused("crowd360.devices.cpu.variation", "under `run` a device's quota is steady")
@@ -66,6 +74,8 @@ def _unused_by_emulation(settings: Crowd360Settings) -> Iterator[Unused]:
 def _unused_by_model(scenario: Scenario, settings: Crowd360Settings) -> Iterator[Unused]:
     if not settings.requesters.transcode:
         yield Unused("crowd360.model.free_tiles", "no requester transcodes")
+    elif settings.selection in RELAYED_SELECTIONS:
+        yield Unused("crowd360.model.free_tiles", "under this selection the base station delivers", partly=True)
     if not needs_steady_state(scenario):
         yield shared.network_off_the_path()
         return
