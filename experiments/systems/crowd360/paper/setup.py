@@ -1,26 +1,22 @@
-"""Plays `crowd360-paper` in memory: the selection alone, the matching of one tile, or the whole cell."""
+"""Plays the selection of `crowd360-paper` in memory, under each reading of the paper."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from statistics import fmean
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from minicast.algorithms.crowd360.delivery import Requester, TileRouter
-from minicast.algorithms.crowd360.events import BASE_STATION, TileReceived, TileTask, TileTranscoded
-from minicast.algorithms.crowd360.matching import base_station_only
-from minicast.algorithms.crowd360.policy import MatchingProblem
-from minicast.common.events import Event, EventLog
+from minicast.algorithms.crowd360.policy import NO_DEVICE, Flags
 from minicast.experiments.scenario.load import load_scenario, parse_setting
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.crowd360.cell import RadioCell
-from minicast.experiments.systems.crowd360.metrics import timed_tasks, viewport_delays_s
+from minicast.experiments.systems.crowd360.paper.assumptions import MAIN, Crowd
 from minicast.experiments.systems.crowd360.setup import selector_of
-from minicast.experiments.systems.crowd360.steady import CellModel, Workforce
+from minicast.experiments.systems.crowd360.workforce import Workforce
 from minicast.topologies.radio import Floats
 
-_TILE_BITS, _HOLDERS, _REQUESTERS = 500_000, 5, 15
+ROUNDS = 1000
+PUBLISHED, CORRECTED, STABLEST, LEARNER = "bandit-published", "bandit", "crowd-transcoding", "drl-ts"
 
 
 def paper_scenario(seed: int, rounds: int, *settings: str) -> Scenario:
@@ -29,93 +25,101 @@ def paper_scenario(seed: int, rounds: int, *settings: str) -> Scenario:
     return load_scenario("crowd360-paper", [parse_setting(each) for each in overrides])
 
 
+def settings_of(crowd: Crowd) -> list[str]:
+    return [
+        f"selection={crowd.policy}",
+        f"tasks={crowd.tasks}",
+        f"guarantee={100 * crowd.guarantee:g}%",
+        f"bandit.eta={crowd.eta}",
+        f"bandit.cost_unit={crowd.cost_unit_ms}ms",
+        f"devices.count={crowd.devices}",
+        f"devices.cpu.deviation={crowd.spread}",
+        f"cell.bandwidth_mhz.deviation={5 * crowd.spread}",
+        f"model.task_cpu={crowd.task_ms}ms",
+        f"tiles.ladder.0.rate={0.8 * crowd.tile_kbit:g}kbit",
+        f"tiles.ladder.1.rate={1.2 * crowd.tile_kbit:g}kbit",
+        *(["devices.offline=0%"] if crowd.always_online else []),
+        *([f"devices.online_spell={crowd.online_spell_s}s"] if crowd.online_spell_s else []),
+    ]
+
+
 @dataclass(frozen=True)
 class SelectionResult:
+    workers: NDArray[np.int16]
+    """By round, the most promising first. `NO_DEVICE` fills up a round that was short of devices."""
+    missed: Flags
+    """In the same shape."""
+    mean_task_ms: Floats
+    """By round, as are the next."""
+    slowest_task_ms: Floats
     costs_ms: Floats
-    """By round, the mean over its tasks."""
+    queues: Floats
+    """The mean over devices. 0 for a policy without queues."""
+    regrets: Floats
+    """The mean published rewards of the best devices online, less those of the chosen."""
     shares: Floats
     """By device: rounds worked over rounds online."""
-    queues: Floats
-    """By round, the mean over devices. 0 for a policy without queues."""
-    regrets: Floats
-    """By round: the usual rewards of the best devices online less those of the chosen. The best device's is 1."""
 
 
-def play_selection(scenario: Scenario) -> SelectionResult:
+def play_selection(scenario: Scenario, untried_reward: float = MAIN.crowd.untried_reward) -> SelectionResult:
     cell = RadioCell(scenario)
     selector = selector_of(scenario, cell)
-    workforce = Workforce(cell, selector)
-    rewards = 1 / np.array(workforce.usual_costs_s())
-    rewards /= rewards.max()
-    worked = np.zeros_like(cell.online)
-    costs_ms, queues, regrets = np.zeros((3, cell.rounds))
-    for number, online in enumerate(cell.online):
-        costs_ms[number] = 1000 * fmean([outcome.cost_s for outcome, _ in workforce.play(number)])
-        chosen = worked[number] = selector.worked
-        queues[number] = np.mean(getattr(selector, "queues", 0))
-        regrets[number] = np.sort(rewards[online])[-chosen.sum() :].sum() - rewards[chosen].sum()
+    selector.config = replace(selector.config, tuning=replace(selector.config.tuning, untried_reward=untried_reward))
+    workforce, shape = Workforce(cell, selector), (cell.rounds, cell.settings.tasks)
+    workers, missed = np.full(shape, NO_DEVICE, np.int16), np.zeros(shape, bool)
+    delays_s, costs_s = np.full((2, *shape), np.nan)
+    worked, queues = np.zeros_like(cell.online), np.zeros(cell.online.shape)
+    for number in range(cell.rounds):
+        tasks = workforce.play(number)
+        row = number, slice(len(tasks.workers))
+        workers[row], missed[row], delays_s[row], costs_s[row], _ = tasks
+        worked[number], queues[number] = selector.worked, getattr(selector, "queues", 0)
+    rewards = np.mean(cell.settings.bandit.cost_unit / workforce.kept_costs_s(), axis=0)
+    best = np.sort(rewards * cell.online)[:, -cell.settings.tasks :].sum(axis=1)
     ever = cell.online.any(axis=0)
-    return SelectionResult(costs_ms, worked.sum(axis=0)[ever] / cell.online.sum(axis=0)[ever], queues, regrets)
-
-
-def tile_problems(seed: int, tiles: int, quota: int) -> list[MatchingProblem]:
-    """As the router puts them to a matching, for tiles that 5 devices hold and 15 requesters want."""
-    cell, rng = RadioCell(paper_scenario(seed, tiles)), np.random.default_rng(seed)
-    problems, names = [], cell.devices
-
-    def keep(problem: MatchingProblem, rng: np.random.Generator) -> list[int]:
-        problems.append(problem)
-        return base_station_only(problem, rng)
-
-    router = TileRouter(keep, quota, 0.0, rng)
-    for number, cell_bps in enumerate(cell.cell_rates_bps):
-        direct_bps = cell.direct_rates_bps(number)
-        makers = rng.choice(range(len(cell.requesters), len(names)), _HOLDERS, replace=False)
-        requesters = [
-            Requester(names[index], (), cell_bps[index], dict(zip(names, direct_bps[index].tolist(), strict=True)))
-            for index in rng.choice(cell.requesters, _REQUESTERS, replace=False)
-        ]
-        router.route(_TILE_BITS, requesters, {names[each]: cell_bps[each] for each in makers})
-    return problems
-
-
-class _MemoryLog(EventLog):
-    """Writing and parsing a cell's events would take longer than modelling it."""
-
-    def __init__(self) -> None:
-        self.by_kind: dict[type, list[Any]] = defaultdict(list)
-
-    def emit(self, event: Event) -> None:
-        self.by_kind[type(event)].append(event)
-
-
-@dataclass(frozen=True)
-class SchemeResult:
-    task_ms: Floats
-    """By round, the mean over its tasks."""
-    delivery_ms: Floats
-    """By round and requester, the delay of the slowest tile."""
-    direct_tile_ms: float
-    """The mean over the tiles matched to a direct link; NaN if there were none."""
-    base_station_tile_ms: float
-
-    @property
-    def system_ms(self) -> Floats:
-        return np.asarray(self.task_ms + self.delivery_ms.mean(axis=1))
-
-
-def play_cell(scenario: Scenario) -> SchemeResult:
-    cell, log = RadioCell(scenario), _MemoryLog()
-    for _ in CellModel(scenario, cell, [], shares_links=False).rounds(log):
-        pass
-    tasks, received = timed_tasks(log.by_kind[TileTask], log.by_kind[TileTranscoded]), log.by_kind[TileReceived]
-    numbers, delays_s = [task.number for task in tasks], [task.delay_s for task in tasks]
-    hosts, slowest_s = cell.requester_hosts, viewport_delays_s(received)
-    direct_s = [tile.delay_s for tile in received if tile.chosen not in (BASE_STATION, tile.viewer)]
-    relayed_s = [tile.delay_s for tile in received if tile.chosen == BASE_STATION]
-    return SchemeResult(
-        task_ms=1000 * np.bincount(numbers, delays_s) / np.bincount(numbers),
-        delivery_ms=1000 * np.array([[slowest_s[each, number] for each in hosts] for number in range(cell.rounds)]),
-        direct_tile_ms=1000 * fmean(direct_s or [np.nan]),
-        base_station_tile_ms=1000 * fmean(relayed_s or [np.nan]),
+    return SelectionResult(
+        workers,
+        missed,
+        mean_task_ms=1000 * np.nanmean(delays_s, axis=1),
+        slowest_task_ms=1000 * np.nanmax(delays_s, axis=1),
+        costs_ms=1000 * np.nanmean(costs_s, axis=1),
+        queues=queues.mean(axis=1),
+        regrets=best - (worked * rewards).sum(axis=1),
+        shares=worked.sum(axis=0)[ever] / cell.online.sum(axis=0)[ever],
     )
+
+
+def without_unused(crowd: Crowd) -> Crowd:
+    """The constants that its policy lacks are those of the main reading, so that readings share their runs."""
+    main = MAIN.crowd
+    if crowd.policy != PUBLISHED:
+        crowd = crowd._replace(cost_unit_ms=main.cost_unit_ms, untried_reward=main.untried_reward)
+    return crowd if crowd.policy in (PUBLISHED, CORRECTED) else crowd._replace(eta=main.eta, guarantee=main.guarantee)
+
+
+class SelectionTrials:
+    """Plays each crowd once for each seed, when it is first asked for."""
+
+    def __init__(self, seeds: Sequence[int], rounds: int = ROUNDS) -> None:
+        self.seeds, self.rounds = seeds, rounds
+        self._played: dict[Crowd, list[SelectionResult]] = {}
+
+    def scenarios(self, crowd: Crowd, *settings: str) -> list[Scenario]:
+        return [paper_scenario(seed, self.rounds, *settings_of(crowd), *settings) for seed in self.seeds]
+
+    def runs(self, crowd: Crowd) -> list[SelectionResult]:
+        if (crowd := without_unused(crowd)) not in self._played:
+            self._played[crowd] = [play_selection(each, crowd.untried_reward) for each in self.scenarios(crowd)]
+        return self._played[crowd]
+
+    def by_seed(self, crowd: Crowd, measure: Callable[[SelectionResult], float]) -> Floats:
+        return np.array([measure(run) for run in self.runs(crowd)])
+
+    def cost_ms(self, crowd: Crowd) -> Floats:
+        return self.by_seed(crowd, lambda run: run.costs_ms.mean())
+
+    def queue(self, crowd: Crowd) -> Floats:
+        return self.by_seed(crowd, lambda run: run.queues.mean())
+
+    def lowest_share(self, crowd: Crowd) -> Floats:
+        return self.by_seed(crowd, lambda run: run.shares.min())
