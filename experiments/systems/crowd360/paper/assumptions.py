@@ -14,7 +14,7 @@ class Crowd(NamedTuple):
     eta: int = 10
     guarantee: float = 0.3
     devices: int = 100
-    online_spell_s: int | None = None
+    switch_ms: int = 300
     always_online: bool = False
     cost_unit_ms: int = 25
     untried_reward: float = 0.5
@@ -23,6 +23,7 @@ class Crowd(NamedTuple):
     """The deviation of the devices' usual CPU and bandwidth, as a share of the mean."""
     task_ms: int = 100
     tile_kbit: int = 500
+    stability: Literal["learnt", "known", "offline part"] = "learnt"
 
 
 class Setup(NamedTuple):
@@ -77,12 +78,25 @@ TILE_SIZE = Assumption(
     {"500 kbit": MAIN, "250 kbit": Setup(Crowd(tile_kbit=250)), "1000 kbit": Setup(Crowd(tile_kbit=1000))},
     "16 tiles of 1080p or 1440p video at 4 to 16 Mbit/s.",
 )
+STABILITY = Assumption(
+    "What CrowdTranscoding ranks by",
+    {
+        "Rounds online and on time so far": MAIN,
+        "The true chance of being offline or unqualified": Setup(Crowd(stability="known")),
+        "The offline part of that chance, a random share": Setup(Crowd(stability="offline part")),
+    },
+    'The paper says that it "focuses on the stability" and ignores changing resources, which make a device '
+    "unqualified. It gives only the sum of the two chances.",
+)
 BEST_FOR_BANDIT = Assumption(
     "Selection's values together",
     {
         "As above": MAIN,
         "40% deviation, 150 ms, 1000 kbit, 45 tasks, a unit of 50 ms": Setup(
             Crowd(spread=0.4, task_ms=150, tile_kbit=1000, tasks=45, cost_unit_ms=50)
+        ),
+        "The same, and CrowdTranscoding ranks by the offline part": Setup(
+            Crowd(spread=0.4, task_ms=150, tile_kbit=1000, tasks=45, cost_unit_ms=50, stability="offline part")
         ),
     },
     "The most favourable to the bandit: devices differ most, rewards weigh most, and most devices can be left out.",

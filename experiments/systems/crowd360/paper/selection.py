@@ -102,7 +102,8 @@ def _cost_claims(trials: SelectionTrials) -> list[Claim]:
             "Cost of CrowdTranscoding above the bandit's at its dearest eta (ms)",
             POSITIVE,
             above_bandit(MAIN),
-            readings=readings(above_bandit, *_OF_COSTS),
+            readings=readings(above_bandit, assumptions.STABILITY, *_OF_COSTS),
+            checks={"Without the 300 ms of a new assignment": above_bandit(Setup(Crowd(switch_ms=0)))},
             why=f"CrowdTranscoding costs {trials.cost_ms(Crowd(STABLEST)).mean():.1f} ms, and the bandit {bandit}.",
         ),
         Claim(
@@ -159,7 +160,7 @@ def _share_claims(trials: SelectionTrials) -> list[Claim]:
             "Devices that CrowdTranscoding leaves with a share of at most 0.05 (%)",
             38,
             idle_pct(MAIN),
-            readings=readings(idle_pct, *_OF_DEVICES),
+            readings=readings(idle_pct, assumptions.STABILITY, *_OF_DEVICES),
         ),
     ]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from minicast.algorithms.crowd360.policy import NO_DEVICE, Flags
+from minicast.algorithms.crowd360.policy import NO_DEVICE, Flags, Selector, SelectorConfig, descending
 from minicast.experiments.scenario.load import load_scenario, parse_setting
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.crowd360.cell import RadioCell
@@ -35,11 +35,11 @@ def settings_of(crowd: Crowd) -> list[str]:
         f"devices.count={crowd.devices}",
         f"devices.cpu.deviation={crowd.spread}",
         f"cell.bandwidth_mhz.deviation={5 * crowd.spread}",
+        f"model.switch_delay={crowd.switch_ms}ms",
         f"model.task_cpu={crowd.task_ms}ms",
         f"tiles.ladder.0.rate={0.8 * crowd.tile_kbit:g}kbit",
         f"tiles.ladder.1.rate={1.2 * crowd.tile_kbit:g}kbit",
         *(["devices.offline=0%"] if crowd.always_online else []),
-        *([f"devices.online_spell={crowd.online_spell_s}s"] if crowd.online_spell_s else []),
     ]
 
 
@@ -61,10 +61,29 @@ class SelectionResult:
     """By device: rounds worked over rounds online."""
 
 
-def play_selection(scenario: Scenario, untried_reward: float = MAIN.crowd.untried_reward) -> SelectionResult:
+class _ToldStability(Selector):
+    """CrowdTranscoding, if it need not learn how often each device fails."""
+
+    def __init__(self, config: SelectorConfig, chances: Floats, knows_all: bool) -> None:
+        super().__init__(config)
+        self._chances = chances if knows_all else chances * self.rng.random(len(chances))
+
+    def rank(self) -> NDArray[np.intp]:
+        return descending(self.incumbent, -self._chances)
+
+
+def _selector(scenario: Scenario, cell: RadioCell, crowd: Crowd) -> Selector:
+    """With the readings that no scenario key expresses."""
+    shipped = selector_of(scenario, cell)
+    config = replace(shipped.config, tuning=replace(shipped.config.tuning, untried_reward=crowd.untried_reward))
+    if crowd.stability == "learnt":
+        return type(shipped)(config)
+    return _ToldStability(config, cell.offline_shares, knows_all=crowd.stability == "known")
+
+
+def play_selection(scenario: Scenario, crowd: Crowd = MAIN.crowd) -> SelectionResult:
     cell = RadioCell(scenario)
-    selector = selector_of(scenario, cell)
-    selector.config = replace(selector.config, tuning=replace(selector.config.tuning, untried_reward=untried_reward))
+    selector = _selector(scenario, cell, crowd)
     workforce, shape = Workforce(cell, selector), (cell.rounds, cell.settings.tasks)
     workers, missed = np.full(shape, NO_DEVICE, np.int16), np.zeros(shape, bool)
     delays_s, costs_s = np.full((2, *shape), np.nan)
@@ -92,6 +111,8 @@ def play_selection(scenario: Scenario, untried_reward: float = MAIN.crowd.untrie
 def without_unused(crowd: Crowd) -> Crowd:
     """The constants that its policy lacks are those of the main reading, so that readings share their runs."""
     main = MAIN.crowd
+    if crowd.policy != STABLEST:
+        crowd = crowd._replace(stability=main.stability)
     if crowd.policy != PUBLISHED:
         crowd = crowd._replace(cost_unit_ms=main.cost_unit_ms, untried_reward=main.untried_reward)
     return crowd if crowd.policy in (PUBLISHED, CORRECTED) else crowd._replace(eta=main.eta, guarantee=main.guarantee)
@@ -109,7 +130,7 @@ class SelectionTrials:
 
     def runs(self, crowd: Crowd) -> list[SelectionResult]:
         if (crowd := without_unused(crowd)) not in self._played:
-            self._played[crowd] = [play_selection(each, crowd.untried_reward) for each in self.scenarios(crowd)]
+            self._played[crowd] = [play_selection(each, crowd) for each in self.scenarios(crowd)]
         return self._played[crowd]
 
     def by_seed(self, crowd: Crowd, measure: Callable[[SelectionResult], float]) -> Floats:

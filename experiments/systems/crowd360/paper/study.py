@@ -9,7 +9,7 @@ from minicast.experiments.systems.crowd360.paper.delivery_figures import deliver
 from minicast.experiments.systems.crowd360.paper.schemes import DeliveryTrials
 from minicast.experiments.systems.crowd360.paper.selection import selection_claims
 from minicast.experiments.systems.crowd360.paper.selection_figures import selection_figures
-from minicast.experiments.systems.crowd360.paper.setup import SelectionTrials
+from minicast.experiments.systems.crowd360.paper.setup import ROUNDS, SelectionTrials
 from minicast.media.sphere.head import HeadTrace
 from minicast.media.sphere.head_file import read_heads
 
@@ -19,7 +19,7 @@ _REQUESTERS = 30
 def conduct(conditions: Conditions) -> Study:
     """It quotes no emulated run, since those compare two policies that are not in the paper."""
     heads, source = real_heads(conditions.data.head_traces)
-    selection = SelectionTrials(conditions.seeds(5))
+    selection = SelectionTrials(conditions.seeds(5), ROUNDS // 2 if conditions.quick else ROUNDS)
     delivery = DeliveryTrials(selection, 20 if conditions.quick else 200, heads)
     claims = [*selection_claims(selection), *delivery_claims(delivery)]
     return Study(claims, [*selection_figures(selection), *delivery_figures(delivery)], [source])
