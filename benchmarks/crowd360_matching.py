@@ -5,7 +5,9 @@ from statistics import fmean
 import numpy as np
 
 from minicast.algorithms.crowd360.policies import MATCHING
-from minicast.experiments.systems.crowd360.paper.setup import paper_scenario, play_selection, tile_problems
+from minicast.experiments.systems.crowd360.paper.assumptions import Setup
+from minicast.experiments.systems.crowd360.paper.schemes import contested_tiles
+from minicast.experiments.systems.crowd360.paper.setup import paper_scenario, play_selection
 
 SEEDS = range(1, 6)
 OTHERS = ("bandit-published", "crowd-transcoding", "random-sticky", "random", "drl-ts")
@@ -27,7 +29,8 @@ def lowest_share_and_cost_ms(seed: int, selection: str, spell: str) -> tuple[flo
 
 def delivery_ms(quota: int) -> dict[str, float]:
     """The mean over 1000 tiles, each held by 5 devices and wanted by 15 requesters."""
-    problems, rng = [problem for seed in SEEDS for problem in tile_problems(seed, 200, quota)], np.random.default_rng(0)
+    problems = [each for seed in SEEDS for each in contested_tiles(paper_scenario(seed, 200), Setup(quota=quota))]
+    rng = np.random.default_rng(0)
     return {
         name: 1000 * fmean(problem.total_delay(matcher(problem, rng)) / problem.requesters for problem in problems)
         for name, (matcher, _) in MATCHING.built_in.items()

@@ -2,7 +2,7 @@
 
 This is deep Q-learning with replay. So that the actions do not number all the subsets of devices, each task is a
 learner of its own, and they share one network. It values giving a task to a device: this round's reward, and then
-the better of keeping that device and calling on the best idle one.
+the better of keeping that device and calling on the best spare one.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 from minicast.algorithms.crowd360.policy import Scores, Selector, SelectorConfig, TaskOutcome, Training, descending
 from minicast.algorithms.perceptron import Perceptron
 
-_FEATURES, _HIDDEN, _LEARNING_RATE, _FIRST_WEIGHTS = 5, (16, 16), 0.005, 0.2
+_FEATURES, _HIDDEN, _LEARNING_RATE, _FIRST_WEIGHTS = 4, (16, 16), 0.005, 0.2
 _DISCOUNT, _REPLAY, _BATCH = 0.5, 5000, 64
+_REWARD_SPREAD = 0.2
+"""Roughly that between devices. It brings the inputs to one size."""
 _EARLY_STEPS = 100
 """Round n trains for 1 + this / n steps, since a short run has few rounds to learn in."""
 _EXPLORATION = 0.1
@@ -34,7 +36,7 @@ class DeepSelector(Selector):
         self._remembered = 0
 
     def rank(self) -> NDArray[np.intp]:
-        """Untried devices come first, since nothing tells them apart."""
+        """Each device is first tried twice in a row. Otherwise the network might never see one that was kept."""
         self._rounds_online += self.online
         before, self._states = self._states, self._observe()
         if len(self._workers) and self.online.any():
@@ -43,7 +45,7 @@ class DeepSelector(Selector):
         self._workers = self._workers[:0]
         self._values = self._network.predict(self._states)
         explored = self.rng.random(len(self.online)) < _EXPLORATION / self.round
-        return descending(explored | (self._tasks_done == 0), self._values)
+        return descending(explored | (self._tasks_done < 2), self._tasks_done == 1, self._values)
 
     def merits(self) -> Scores:
         return self._values
@@ -58,13 +60,15 @@ class DeepSelector(Selector):
 
     def _observe(self) -> Scores:
         """By device. A first task may be slower, so their share tells how far to trust the mean reward."""
-        tasks = np.maximum(self._tasks_done, 1)
-        history = self._reward_sums / tasks, self._first_tasks / tasks, tasks**-0.5, self._rounds_online / self.round
-        return 2 * np.column_stack([*history, self.incumbent]) - 1
+        tasks, usual = np.maximum(self._tasks_done, 1), self._reward_sums.sum() / max(self._tasks_done.sum(), 1)
+        above_usual = (self._reward_sums - usual * self._tasks_done) / tasks
+        shares = self._first_tasks / tasks - 0.5, self._rounds_online / self.round - 1
+        return np.column_stack([above_usual / _REWARD_SPREAD, *shares, self.incumbent - 0.5])
 
     def _remember(self, before: Scores) -> None:
         values = self._network.predict(self._states)
-        spare = descending(self.online, ~self.worked, self._tasks_done > 0, values)[0]
+        # The other tasks take the best devices, so this one could only have the first that is left over.
+        spare = descending(self.online, self._tasks_done > 0, values)[min(self.tasks, self.online.sum() - 1)]
         kept = np.where(self.online[self._workers], self._workers, spare)
         rows = (self._remembered + np.arange(len(kept))) % _REPLAY
         self._replay_states[rows, 0], self._replay_rewards[rows] = before[self._workers], self._rewards

@@ -31,7 +31,7 @@ class CrowdExhibit(Exhibit):
     def hear(self, event: Event) -> None:
         if isinstance(event, CrowdRound):
             self._workers, self._online = event.workers, event.online
-        elif isinstance(event, TileReceived):
+        elif isinstance(event, TileReceived) and event.provider != event.viewer:
             self._received_s[event.provider, event.viewer] = event.t
 
     def activity(self, now_s: float, viewers: Collection[str], channels: Collection[str]) -> Activity:

@@ -10,8 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from PIL import Image
 
-from minicast.algorithms.crowd360.events import BASE_STATION, TileGrid, TileReceived
+from minicast.algorithms.crowd360.events import (
+    BASE_STATION,
+    CrowdTrained,
+    TileGrid,
+    TileMatched,
+    TileReceived,
+    TileUploaded,
+)
 from minicast.common.events.segments import SegmentEvent
+from minicast.common.grouping import grouped
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
 from minicast.experiments.results.run import Run
@@ -54,7 +62,27 @@ def _transcoding(measures: CrowdMeasures, cell: RadioCell) -> Chapter:
         "Regret is what the tasks cost beyond the mean cost of the best devices then online. It levels off once those "
         "are found, unless guarantees keep the slow ones at work."
     )
-    return Chapter("Transcoding in the crowd", text, [Chart(figure, caption)])
+    blocks: list[Block] = [Chart(figure, caption)]
+    if uploads := measures.run.events(TileUploaded):
+        blocks.append(_uploads(uploads, measures))
+    if trained := measures.run.events(CrowdTrained):
+        blocks.append(_training(trained))
+    return Chapter("Transcoding in the crowd", text, blocks)
+
+
+def _uploads(uploads: list[TileUploaded], measures: CrowdMeasures) -> Chart:
+    figure, (axes,) = charts.new_figure(height=2.8)
+    charts.distribution(axes, [1000 * each.delay_s for each in uploads])
+    axes.set(title="Uploads", xlabel="From asking for a tile to having it (ms)", xlim=(0, None))
+    done = sum(not task.missed for task in measures.tasks)
+    return Chart(figure, f"The base station collected {len(uploads)} tiles of {done}. Each time enters a task's cost.")
+
+
+def _training(trained: list[CrowdTrained]) -> Chart:
+    figure, (axes,) = charts.new_figure(height=2.8)
+    charts.time_series(axes, [each.t for each in trained], [each.error for each in trained])
+    axes.set(title="Training", ylabel="Error (rewards)", ylim=(0, None))
+    return Chart(figure, f"The network's error before each round's training. It took {trained[-1].steps} steps in all.")
 
 
 def _draw_shares(axes: Axes, measures: CrowdMeasures, cell: RadioCell) -> None:
@@ -93,6 +121,8 @@ def _delivery(measures: CrowdMeasures, cell: RadioCell) -> Chapter:
     _draw_delivery_delays(delays, measures)
     caption = "The cell in the last round, with the direct links that carried the most tiles; and each tile's delay."
     blocks: list[Block] = [Chart(figure, caption), _load(measures, cell)]
+    if matches := [each for each in measures.run.events(TileMatched) if each.holders]:
+        blocks.append(_choices(matches))
     if measures.direct_links:
         blocks.append(_counters(measures))
     if tiles := _tile_grid(measures):
@@ -139,6 +169,27 @@ def _load(measures: CrowdMeasures, cell: RadioCell) -> Chart:
     return Chart(figure, caption)
 
 
+def _choices(matches: list[TileMatched]) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            copies,
+            len(tiles),
+            sum(len(each.providers) for each in tiles),
+            sum(requester == provider for each in tiles for requester, provider in each.providers.items()),
+            sum(each.choosers or 0 for each in tiles),
+            sum(each.rivals or 0 for each in tiles),
+            sum(each.blocking_pairs or 0 for each in tiles),
+        ]
+        for copies, tiles in sorted(grouped(matches, lambda each: len(each.holders or ())).items())
+    ]
+    caption = (
+        "What the matching had to decide. A requester has a choice if several holders are in range, and a rival if "
+        "its best holder is the best of more requesters than it may serve. A stable matching has no blocking pair."
+    )
+    columns = ["Copies", "Tiles", "Requests", "From itself", "With a choice", "With a rival", "Blocking pairs"]
+    return Table(columns, rows, caption)
+
+
 def _counters(measures: CrowdMeasures) -> Table:
     busiest = sorted(measures.direct_links.items(), key=lambda link: -link[1][0])
     listed, others = busiest[:_MOST_LINKS_LISTED], busiest[_MOST_LINKS_LISTED:]
@@ -156,7 +207,9 @@ def _draw_cell(axes: Axes, measures: CrowdMeasures, cell: RadioCell) -> None:
     places = dict(zip(cell.hosts, walks_m[-1], strict=True))
     recent_m = walks_m[-30:].transpose(1, 0, 2)
     axes.add_collection(LineCollection(list(recent_m), colors=charts.GREY, linewidths=0.7, linestyles=":"))
-    pairs = Counter((tile.provider, tile.viewer) for tile in measures.received if tile.provider != BASE_STATION)
+    pairs = Counter(
+        (tile.provider, tile.viewer) for tile in measures.received if tile.provider not in (BASE_STATION, tile.viewer)
+    )
     if busiest := pairs.most_common(_MOST_LINKS_DRAWN):
         lines = [(places[giver], places[taker]) for (giver, taker), _ in busiest]
         widths = [2.5 * count / busiest[0][1] for _, count in busiest]

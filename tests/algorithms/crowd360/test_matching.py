@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from minicast.algorithms.crowd360.matching import blocking_pairs
+from minicast.algorithms.crowd360.matching import blocking_pairs, choices, provider_random, randomly_ranked, stable
 from minicast.algorithms.crowd360.policies import MATCHING
 from minicast.algorithms.crowd360.policy import NO_DEVICE, MatchingProblem
 
@@ -102,3 +102,18 @@ def test_the_random_baselines_draw_among_all_their_choices():
 
     assert outcomes("provider-random") == {(0, BS), (BS, 0)}
     assert outcomes("full-random") == {(0, BS), (BS, 0), (BS, BS)}
+
+
+def test_choosers_and_rivals_are_counted():
+    delays = np.array([[10, 20], [15, np.inf], [30, 25], [60, 70]], dtype=float)
+    assert choices(MatchingProblem(delays, np.full(4, 50.0), 1)) == (3, 2)
+    assert choices(MatchingProblem(delays, np.full(4, 50.0), 2)) == (3, 0)
+
+
+def test_only_rivals_let_random_acceptance_differ_from_stable():
+    rng, differing = np.random.default_rng(1), Counter()
+    for _ in range(300):
+        problem = MatchingProblem(rng.random((4, 3)), rng.random(4), 2)
+        for policy in (provider_random, randomly_ranked):
+            differing[policy, choices(problem)[1] > 0] += policy(problem, rng) != stable(problem, rng)
+    assert {case for case, count in differing.items() if count} == {(provider_random, True), (randomly_ranked, True)}

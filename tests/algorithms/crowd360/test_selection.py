@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from minicast.algorithms.crowd360.drl import DeepSelector
 from minicast.algorithms.crowd360.guarantees import why_infeasible
 from minicast.algorithms.crowd360.policies import SELECTION
 from minicast.algorithms.crowd360.policy import SelectorConfig, TaskOutcome
 from minicast.algorithms.crowd360.selection import FairBandit, PublishedBandit, assign_tasks
 from minicast.algorithms.crowd360.tuning import BanditTuning, derive_eta, derive_exploration, derive_incumbent_bonus
 
-TUNING = BanditTuning(reward_scale_s=0.4, eta=1, incumbent_bonus=1)
+TUNING = BanditTuning(reward_scale_s=0.4, eta=1, incumbent_bonus=1, cost_unit_s=1)
 
 
 def play(selector, online_by_round, costs_s, tasks=1):
@@ -65,6 +66,27 @@ def test_the_derived_tuning_finds_the_fast_devices_where_the_large_one_freezes()
     derived = BanditTuning(0.4, eta, derive_incumbent_bonus(eta, 0, 0.4), derive_exploration(24, 12, 4))
     assert last_third_cost_s(derived) < 1.15 * costs_s[-4:].mean()
     assert last_third_cost_s(BanditTuning(0.4, 10, 10)) == pytest.approx(costs_s[:4].mean())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_network_finds_the_fast_devices_in_a_short_run(seed):
+    costs_s = np.random.default_rng(seed).permutation(np.linspace(0.06, 0.24, 12))
+    learner = DeepSelector(SelectorConfig((0.0,) * 12, TUNING, seed))
+    workers = play(learner, [(1,) * 12] * 24, costs_s, tasks=4)
+    assert costs_s[workers[16:]].mean() < 1.15 * np.sort(costs_s)[:4].mean()
+    assert learner.training.steps > 200 and learner.training.error < 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_network_learns_that_a_newcomer_is_slow_and_keeps_its_workers(seed):
+    rng, learner = np.random.default_rng(seed), DeepSelector(SelectorConfig((0.0,) * 12, TUNING, seed))
+    before, needless = set(), []
+    for online in rng.random((150, 12)) > 0.2:
+        workers = learner.choose(online, 4)
+        learner.learn([TaskOutcome(each, rng.uniform(0.08, 0.12) + 0.15 * (each not in before)) for each in workers])
+        needless.append(sum(online[each] for each in before - set(workers)))
+        before = set(workers)
+    assert np.mean(needless[50:]) < 0.1
 
 
 def test_the_papers_size_gets_the_papers_constants():

@@ -4,9 +4,9 @@ from statistics import fmean
 
 import pytest
 
-from minicast.algorithms.crowd360.events import CrowdRound, TileReceived, TileTask, Viewport
+from minicast.algorithms.crowd360.events import CrowdRound, TileReceived, TileTask, TileUploaded, Viewport
 from minicast.common.errors import InputError
-from minicast.common.events.testbed import Capacity, CpuUsed, HostState
+from minicast.common.events.testbed import Capacity, CpuUsed, HostState, Traffic
 from minicast.experiments.plan.changes import Kill, SetHost
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.reporting import charts
@@ -48,6 +48,15 @@ def test_the_kernel_counted_the_tiles_on_the_links_that_the_matching_chose(run):
     for pair, (_, counted) in links.items():
         assert counted >= sum(tile.bytes for tile in direct if (tile.provider, tile.viewer) == pair)
     assert {(tile.provider, tile.viewer) for tile in direct} <= set(links)
+
+
+@pytest.mark.emulation
+def test_the_uploads_in_the_costs_crossed_the_uplinks(run):
+    uploads = run.events(TileUploaded)
+    assert {each.delay_s for each in uploads} & {task.upload_s for task in run.events(TileTask)}
+    counted = {each.link: each.bytes for each in run.events(Traffic) if each.toward == "crowd-cell"}
+    for device in {each.device for each in uploads}:
+        assert counted[f"{device}-crowd-cell"] > sum(each.bytes for each in uploads if each.device == device)
 
 
 @pytest.mark.emulation

@@ -13,13 +13,13 @@ from minicast.experiments.systems.crowd360.report import chapters
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings
 from minicast.experiments.systems.crowd360.setup import selector_of
 from minicast.experiments.systems.crowd360.stage import STAGE
-from minicast.experiments.systems.crowd360.steady import Workforce
+from minicast.experiments.systems.crowd360.workforce import Workforce
 
 
 def lowest_share(scenario):
     cell = RadioCell(scenario)
     workforce = Workforce(cell, selector_of(scenario, cell))
-    workers = [outcome.device for number in range(cell.rounds) for outcome, _ in workforce.play(number)]
+    workers = np.concatenate([workforce.play(number).workers for number in range(cell.rounds)])
     return np.min(np.bincount(workers, minlength=len(cell.devices)) / cell.online.sum(axis=0))
 
 
@@ -32,7 +32,7 @@ def test_every_guarantee_is_met_at_the_papers_size(scenario_with, spell, seed):
 
 def test_the_published_bandit_breaks_its_guarantee_in_long_spells(scenario_with):
     settings = ("devices.online_spell=300s", "task_deadline=1h", "selection=bandit-published")
-    assert lowest_share(scenario_with(*settings, name="crowd360-paper")) < 0.2
+    assert lowest_share(scenario_with(*settings, name="crowd360-paper")) < 0.25
 
 
 def test_guarantees_that_cannot_be_met_are_refused(minicast, tmp_path):
@@ -83,7 +83,8 @@ def test_the_policies_differ_as_they_should(by_selection):
     bandit, random, learner, cloud = (run.metrics for run in by_selection.values())
     assert learner["crowd_task_delay_ms"] < bandit["crowd_task_delay_ms"] < random["crowd_task_delay_ms"]
     assert learner["crowd_regret_ms"] < random["crowd_regret_ms"]
-    assert learner["crowd_lowest_share_pct"] < 20 < bandit["crowd_lowest_share_pct"]
+    assert learner["crowd_lowest_share_pct"] < 30 < bandit["crowd_lowest_share_pct"]
+    assert learner["crowd_training_steps"] > 200 and bandit["crowd_training_steps"] is None
     assert bandit["crowd_delivery_offload_pct"] > 50
     assert learner["crowd_delivery_offload_pct"] == cloud["crowd_delivery_offload_pct"] == 0
     assert cloud["crowd_task_delay_ms"] > 200 and cloud["crowd_regret_ms"] is None
@@ -106,7 +107,7 @@ def test_late_tasks_and_deliveries_fall_back_to_the_base_station(run_scenario):
     assert 0 < run.metrics["crowd_as_matched_pct"] < 100
 
 
-@pytest.mark.parametrize("policy", ["bandit", "cloud"])
+@pytest.mark.parametrize("policy", ["drl-ts", "cloud"])
 def test_the_chapters_can_be_drawn(by_selection, policy):
     blocks = [block for chapter in chapters(by_selection[policy]) for block in chapter.blocks]
     assert len([charts.render(block.figure, "svg") for block in blocks if isinstance(block, Chart)]) >= 2

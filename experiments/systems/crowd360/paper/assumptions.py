@@ -98,8 +98,12 @@ BEST_FOR_BANDIT = Assumption(
         "The same, and CrowdTranscoding ranks by the offline part": Setup(
             Crowd(spread=0.4, task_ms=150, tile_kbit=1000, tasks=45, cost_unit_ms=50, stability="offline part")
         ),
+        "10% deviation, 50 ms, 250 kbit, 70 tasks, and CrowdTranscoding ranks by the offline part": Setup(
+            Crowd(spread=0.1, task_ms=50, tile_kbit=250, tasks=70, cost_unit_ms=12, stability="offline part")
+        ),
     },
-    "The most favourable to the bandit: devices differ most, rewards weigh most, and most devices can be left out.",
+    "The two extremes. The bandit gains most from learning where devices differ most, and loses least to fairness "
+    "where they are alike and nearly all must work.",
 )
 ETA = Assumption(
     "Eta in Figs 9 to 11",

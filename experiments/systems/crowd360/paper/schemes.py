@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from minicast.algorithms.crowd360.policy import NO_DEVICE, Matcher, MatchingProb
 from minicast.algorithms.crowd360.selection import assign_tasks
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream
-from minicast.experiments.systems.crowd360.paper.assumptions import Setup
+from minicast.experiments.systems.crowd360.paper.assumptions import Crowd, Setup
 from minicast.experiments.systems.crowd360.paper.setup import (
     CORRECTED,
     LEARNER,
@@ -90,22 +91,29 @@ def tile_problem(
     return MatchingProblem(direct_s, hops_s[wanting] + (hops_s[makers].min() if makers else 0), setup.quota)
 
 
+class _Audience(NamedTuple):
+    scenario: Scenario
+    cell: RadioCell
+    wanted: Mapping[int, list[list[str]]]
+    """Each requester's tracks, by sampled round."""
+
+
 class _Delivery:
     """One scheme on one seed. A requester's number is that of its device."""
 
-    def __init__(self, scheme: str, setup: Setup, scenario: Scenario, selected: SelectionResult) -> None:
+    def __init__(self, scheme: str, setup: Setup, audience: _Audience, selected: SelectionResult) -> None:
         self._scheme, self._setup, self._selected = scheme, setup, selected
-        self._cell, self._rng = RadioCell(scenario), random_stream(scenario, "matching")
+        scenario, self._cell, self._wanted = audience
+        self._rng = random_stream(scenario, "matching")
         self._bits = {track: rung.bitrate_bps for track, (_, rung) in tiling_of(scenario).targets().items()}
 
-    def play(self, wanted: Mapping[int, list[list[str]]]) -> SchemeResult:
-        """`wanted` has each requester's tracks, by round."""
+    def play(self) -> SchemeResult:
         cell, setup, matcher = self._cell, self._setup, _matcher(self._scheme, self._setup)
-        numbers = list(wanted)
+        numbers = list(self._wanted)
         delays_s = np.where(cell.online[numbers][:, cell.requesters], 0.0, np.nan)
         direct_s: list[float] = []
         relayed_s: list[float] = []
-        for slowest_s, (number, tracks) in zip(delays_s, wanted.items(), strict=True):
+        for slowest_s, (number, tracks) in zip(delays_s, self._wanted.items(), strict=True):
             for wanting, problem in self._problems(number, tracks):
                 for index, provider in enumerate(matcher(as_preferred(problem, setup), self._rng)):
                     delay_s = problem.delay(index, provider)
@@ -158,7 +166,7 @@ class DeliveryTrials:
         self.selection, self._heads = selection, heads
         self.numbers: list[int] = ((np.arange(samples) + 0.5) * selection.rounds / samples).astype(int).tolist()
         self._played: dict[tuple[str, Setup], list[SchemeResult]] = {}
-        self._wanted: dict[tuple[int, int], dict[int, list[list[str]]]] = {}
+        self._audiences: dict[tuple[Crowd, int], list[_Audience]] = {}
 
     def runs(self, scheme: str, setup: Setup) -> list[SchemeResult]:
         if scheme == BOTH_CORRECTED:
@@ -166,10 +174,9 @@ class DeliveryTrials:
         elif scheme == DRL_TS:
             setup = setup._replace(crowd=without_unused(setup.crowd._replace(policy=LEARNER)))
         if (scheme, setup) not in self._played:
-            scenarios = self.selection.scenarios(setup.crowd, f"cell.range_m={setup.range_m}")
             self._played[scheme, setup] = [
-                _Delivery(scheme, setup, scenario, selected).play(self._tracks(scenario, setup))
-                for scenario, selected in zip(scenarios, self.selection.runs(setup.crowd), strict=True)
+                _Delivery(scheme, setup, audience, selected).play()
+                for audience, selected in zip(self._audiences_of(setup), self.selection.runs(setup.crowd), strict=True)
             ]
         return self._played[scheme, setup]
 
@@ -180,11 +187,16 @@ class DeliveryTrials:
     def system_ms(self, scheme: str, setup: Setup) -> Floats:
         return np.array([run.system_ms.mean() for run in self.runs(scheme, setup)])
 
-    def _tracks(self, scenario: Scenario, setup: Setup) -> dict[int, list[list[str]]]:
-        if (key := (scenario.seed, setup.crowd.tile_kbit)) not in self._wanted:
-            seen = tracks_in_view(scenario, self._heads or heads_of(scenario, []), np.array(self.numbers, float))
-            self._wanted[key] = dict(zip(self.numbers, seen, strict=True))
-        return self._wanted[key]
+    def _audiences_of(self, setup: Setup) -> list[_Audience]:
+        """By seed. Most readings share them."""
+        crowd = Crowd(spread=setup.crowd.spread, tile_kbit=setup.crowd.tile_kbit)
+        if (key := (crowd, setup.range_m)) not in self._audiences:
+            self._audiences[key] = [*map(self._audience, self.selection.scenarios(crowd, f"cell.range_m={key[1]}"))]
+        return self._audiences[key]
+
+    def _audience(self, scenario: Scenario) -> _Audience:
+        seen = tracks_in_view(scenario, self._heads or heads_of(scenario, []), np.array(self.numbers, float))
+        return _Audience(scenario, RadioCell(scenario), dict(zip(self.numbers, seen, strict=True)))
 
 
 def contested_tiles(scenario: Scenario, setup: Setup, holders: int = 5, requesters: int = 15) -> list[MatchingProblem]:

@@ -56,7 +56,7 @@ def _both_versions(
 def _mean_costs(trials: SelectionTrials, cases: dict[str, Crowd], *, baseline: bool) -> Figure:
     labels = ("Round", "Mean cost so far (ms)")
     figure = _both_versions(trials, cases, lambda run: running_mean(run.costs_ms), labels, baseline=baseline)
-    figure.axes[0].set_ylim(90, 130)
+    figure.axes[0].set_ylim(90, 140)
     return figure
 
 

@@ -18,19 +18,19 @@ _REQUESTERS = 30
 
 def conduct(conditions: Conditions) -> Study:
     """It quotes no emulated run, since those compare two policies that are not in the paper."""
-    heads, source = real_heads(conditions.data.head_traces)
-    selection = SelectionTrials(conditions.seeds(5), ROUNDS // 2 if conditions.quick else ROUNDS)
+    heads, source = real_heads(conditions.data.head_traces, 10 if conditions.quick else _REQUESTERS)
+    selection = SelectionTrials(conditions.seeds(5), 400 if conditions.quick else ROUNDS)
     delivery = DeliveryTrials(selection, 20 if conditions.quick else 200, heads)
     claims = [*selection_claims(selection), *delivery_claims(delivery)]
     return Study(claims, [*selection_figures(selection), *delivery_figures(delivery)], [source])
 
 
-def real_heads(files: Sequence[Path]) -> tuple[list[HeadTrace], str]:
+def real_heads(files: Sequence[Path], people: int) -> tuple[list[HeadTrace], str]:
     """One for each requester, or none; and the sentence that says so."""
     if not files:
         return [], "Head movements are generated, in place of Wu et al.'s."
-    heads, _ = read_heads(files, _REQUESTERS)
-    return heads, (
+    heads, _ = read_heads(files, people)
+    return [heads[index % people] for index in range(_REQUESTERS)], (
         f"The {_REQUESTERS} requesters' head movements are those of {len(set(heads))} viewers of \"Female Basketball "
         'Match", looped, from Wu, Tan, Wang and Yang, "A Dataset for Exploring User Behaviors in VR Spherical Video '
         'Streaming", MMSys 2017.'
