@@ -66,7 +66,7 @@ class CellModel:
         self._arrived_s = dict.fromkeys(hosts, 0.0)
         costs_s = dict(zip(self._cell.devices, self._workforce.kept_costs_s().mean(axis=0).tolist(), strict=True))
         self._log.emit(events.CrowdCosts(costs_s, t=0.0))
-        times_s = self._cell.round_s * np.arange(self._cell.rounds)
+        times_s = self._cell.round_s * np.arange(self._cell.rounds, dtype=np.float64)
         for number, wanted in enumerate(setup.tracks_in_view(self._scenario, self._heads, times_s)):
             yield number
             round_ = _Round(number, self._cell.begins_s(number), self._reports(number, wanted))

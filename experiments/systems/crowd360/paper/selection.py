@@ -13,6 +13,7 @@ ETAS, GUARANTEES, CROWDS = (1, 10, 100), (0.3, 0.4, 0.5), (80, 100, 120)
 _OF_DEVICES = (assumptions.TASKS, assumptions.SPREAD, assumptions.TASK_SIZE)
 _OF_BANDIT = (assumptions.COST_UNIT, assumptions.UNTRIED_REWARD, *_OF_DEVICES)
 _OF_COSTS = (*_OF_BANDIT, assumptions.TILE_SIZE, assumptions.BEST_FOR_BANDIT)
+_IN_SECONDS, _SECONDS = "With cost in seconds, against Section 4.1", Setup(Crowd(cost_unit_ms=1000))
 _NEVER_REPLACED = "A working device is never replaced"
 
 
@@ -37,7 +38,7 @@ def theorem_claims(trials: SelectionTrials) -> list[Claim]:
     fair, free = Crowd(always_online=True), Crowd(eta=100, guarantee=0, always_online=True)
     queue_bound = (fair.devices / 2 + fair.eta * fair.tasks) / (fair.tasks / fair.devices - fair.guarantee)
     idle = trials.by_seed(fair, lambda run: np.sum(run.shares == 0)).mean()
-    changes = trials.by_seed(free, lambda run: np.ptp(run.regrets[trials.rounds // 2 :]) > 1e-9).sum()
+    changes = sum(np.ptp(run.regrets[trials.rounds // 2 :]) > 1e-9 for run in trials.runs(free))
     return [
         Claim(
             "Theorem 1",
@@ -103,7 +104,10 @@ def _cost_claims(trials: SelectionTrials) -> list[Claim]:
             POSITIVE,
             above_bandit(MAIN),
             readings=readings(above_bandit, assumptions.STABILITY, *_OF_COSTS),
-            checks={"Without the 300 ms of a new assignment": above_bandit(Setup(Crowd(switch_ms=0)))},
+            checks={
+                "Without the 300 ms of a new assignment": above_bandit(Setup(Crowd(switch_ms=0))),
+                _IN_SECONDS: above_bandit(_SECONDS),
+            },
             why=f"CrowdTranscoding costs {trials.cost_ms(Crowd(STABLEST)).mean():.1f} ms, and the bandit {bandit}.",
         ),
         Claim(
@@ -133,6 +137,7 @@ def _guarantee_claim(trials: SelectionTrials, where: str, guarantee: float) -> C
         lowest(MAIN),
         no_effect=None,
         readings=readings(lowest, *_OF_BANDIT),
+        checks={_IN_SECONDS: lowest(_SECONDS)},
         why=f"It is {_by_eta(lowest_shares(trials, Crowd(guarantee=guarantee)), 2)}.",
     )
 
