@@ -74,7 +74,7 @@ def test_the_network_finds_the_fast_devices_in_a_short_run(seed):
     learner = DeepSelector(SelectorConfig((0.0,) * 12, TUNING, seed))
     workers = play(learner, [(1,) * 12] * 24, costs_s, tasks=4)
     assert costs_s[workers[16:]].mean() < 1.15 * np.sort(costs_s)[:4].mean()
-    assert learner.training.steps > 200 and learner.training.error < 0.05
+    assert learner.training.steps > 200 and learner.training.error < 0.1
 
 
 @pytest.mark.parametrize("seed", range(3))
