@@ -32,7 +32,10 @@ def open_panorama(path: Path | None, size: tuple[int, int]) -> Clip:
     return open_clip(cached("sources", ("room", 1, file_identity(clip.path), size), project, ".mp4"))
 
 
-def panorama_notes(clip: Clip) -> list[str]:
+def panorama_notes(path: Path | None, clip: Clip) -> list[str]:
+    """On the clip that `open_panorama` gave for this path."""
+    if path is None and not has_ffmpeg():
+        return ["Without ffmpeg the default room cannot be drawn, so its flat clip is stretched over the sphere."]
     if abs(clip.width / clip.height - 2) <= 0.1:
         return []
     return [f"{clip.path} is {clip.width}x{clip.height}, not 2:1; it was stretched over the sphere."]

@@ -108,7 +108,7 @@ def _source(scenario: Scenario, plan: Plan, tiling: Tiling) -> TileSource:
         plan.notes.append(f"The base station cuts its tiles live from the channel '{plan.feeds[0].channel}'.")
         return FeedSource(plan.feeds[0].channel, plan.feeds[0].endpoints["dash"])
     clip = open_panorama(scenario.video.source, tiling.panorama_size)
-    plan.notes += panorama_notes(clip)
+    plan.notes += panorama_notes(scenario.video.source, clip)
     return ClipSource(cut_ahead(clip, tiling, scenario.duration))
 
 

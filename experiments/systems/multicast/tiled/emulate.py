@@ -50,7 +50,7 @@ def prepare_tiles(setup: MulticastSetup, tiles: TileSettings, plan: Plan) -> Til
     layout = LayerFormat(width, height, scenario.video.fps, scenario.video.segment_frames, rates_bps)
     size = width * grid.columns, height * grid.rows
     clip = open_panorama(scenario.video.source, size)
-    plan.notes += [*notes, *panorama_notes(clip)]
+    plan.notes += [*notes, *panorama_notes(scenario.video.source, clip)]
     source, segments = loop_source(clip, size, layout, plan.duration_s)
     loop = encode_tiles(source, grid, layout, segments)
     return TiledVideo(setup, tiles, loop, dict(zip(hosts, heads, strict=True)))
