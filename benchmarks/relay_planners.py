@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from minicast.algorithms.relay.bandit import DISCOUNTED, GREEDY, PLAIN, BanditTuning
+from minicast.algorithms.relay.bandit import DISCOUNTED, GREEDY, PLAIN, Bandit, BanditTuning
 from minicast.algorithms.relay.planners import solve
 from minicast.algorithms.relay.problem import Problem
 from minicast.algorithms.relay.programme import relax
@@ -41,12 +41,15 @@ def quality() -> None:
     optima = np.array([cost(problem, "optimal") for problem in small])
     bounds, lp_s = timed(lambda: np.array([lp_bound(problem) for problem in large]))
     print(f"HiGHS finds one Large LP bound in {lp_s / len(large):.2f} CPU s")
-    print(f"{'planner':14} {'Small: over optimum (worst)':>28} {'Large: over LP':>15} {'time / LP':>10}")
+    best = np.array([cost(problem, "search") for problem in large])
+    heads = f"{'Small: over optimum (worst)':>28} {'Large: over LP':>15} {'over search':>12} {'time / LP':>10}"
+    print(f"{'planner':14} {heads}")
     for planner in HEURISTICS:
         on_small = np.array([cost(problem, planner) for problem in small]) / optima - 1
         costs, used_s = timed(partial(np.fromiter, (cost(problem, planner) for problem in large), float))
         excess = f"{on_small.mean():.2%} ({on_small.max():.1%})"
-        print(f"{planner:14} {excess:>28} {np.mean(costs / bounds - 1):15.2%} {used_s / lp_s:10.2f}", flush=True)
+        on_large = f"{np.mean(costs / bounds - 1):15.2%} {np.mean(costs / best - 1):12.2%}"
+        print(f"{planner:14} {excess:>28} {on_large} {used_s / lp_s:10.2f}", flush=True)
     more = [draw_problem(1000, 100, 4, 0.25, seed) for seed in range(3, 10)]
     print("search on more Large problems:", *(f"{cost(each, 'search') / lp_bound(each) - 1:.2%}" for each in more))
 
@@ -71,8 +74,13 @@ def scale() -> None:
 
 
 def bandit_excess(tuning: BanditTuning, redraw_every: int, seed: int) -> float:
-    paid, least = play(tuning, 1000, redraw_every, seed)
-    return float(paid.sum() / least.sum() - 1)
+    """Over 1,000 rounds on ten arms of 20 to 100 ms."""
+    random, bandit, paid, least = np.random.default_rng(seed), Bandit(tuning), 0.0, 0.0
+    for _ in range(1000 // redraw_every):
+        means = random.uniform(20, 100, 10)
+        paid += means[play(bandit, means, redraw_every, random)].mean()
+        least += means.min()
+    return paid / least - 1
 
 
 def bandits() -> None:

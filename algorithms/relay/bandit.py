@@ -17,10 +17,12 @@ class BanditTuning:
     """Two costs in a row that are this many times an arm's mean replace all that was known of the arm."""
     trusts_hints: bool = False
     """Whether an untried arm is judged by its hint. Otherwise every arm is tried once before any is repeated."""
+    untried_cost: float | None = None
+    """What an untried arm is taken to cost, such as Algorithm 2's Q = 0, in place of either."""
 
 
 PLAIN = BanditTuning(0.3)
-GREEDY = BanditTuning(0.0)
+GREEDY = BanditTuning(0.0, untried_cost=0.0)
 DISCOUNTED = BanditTuning(0.1, discount=0.98, surprise=1.5, trusts_hints=True)
 
 # An arm left alone for long enough would otherwise fade to a weight of zero.
@@ -38,17 +40,19 @@ class Bandit:
 
     def choose(self, hints: Mapping[int, float]) -> int:
         """`hints` holds the arms on offer, each with a guess at its cost in any one unit. Ties go to the first."""
-        tried = [arm for arm in hints if arm in self._means]
-        if not tried or (len(tried) < len(hints) and not self._tuning.trusts_hints):
+        tried, untried_cost = [arm for arm in hints if arm in self._means], self._tuning.untried_cost
+        if not tried or (len(tried) < len(hints) and not self._tuning.trusts_hints and untried_cost is None):
             return next(arm for arm in hints if arm not in self._means)
         best = min(tried, key=self._means.__getitem__)
         lowest = self._means[best]
-        width = self._tuning.exploration * (lowest if self._tuning.relative else 1)
+        width = self._tuning.exploration * (abs(lowest) if self._tuning.relative else 1)
         spread = math.log(1 + sum(self._weights.values()))
 
         def optimistic_cost(arm: int) -> float:
             if arm in self._means:
                 return self._means[arm] - width * math.sqrt(spread / self._weights[arm])
+            if untried_cost is not None:
+                return untried_cost
             # The hint counts as one observation, scaled by the best mean that any arm has had against its own hint.
             scale = min((self._least[other] / hints[other] for other in tried if hints[other] > 0), default=0.0)
             return hints[arm] * scale - width * math.sqrt(spread)

@@ -6,7 +6,7 @@ import numpy as np
 
 from minicast.algorithms.relay.placement import decreasing, per_bitrate, place
 from minicast.algorithms.relay.problem import Floats, Indices, Problem, Solution
-from minicast.algorithms.relay.programme import relax
+from minicast.algorithms.relay.programme import Relaxation
 
 # A score that loses to every ordinary one, yet is not infinite and so may still be taken.
 _LAST_RESORT = 1e300
@@ -19,21 +19,30 @@ def best_direct_cost(problem: Problem) -> Floats:
     return np.where(reachable, best, best[reachable].max(initial=0.0))
 
 
-def gra(problem: Problem, time_limit_s: float) -> Solution:
-    """Algorithm 1 of the paper: broadcasters and paths both go by the weight P S x of the relaxation, largest first."""
-    relaxed = relax(problem, time_limit_s)
+def _cheapest_costs(problem: Problem) -> Floats:
+    return np.concatenate([problem.path_costs(rows).min(axis=1) for rows in problem.blocks()])
+
+
+def gra(problem: Problem, relaxed: Relaxation, ties_by_cost: bool = True) -> Solution:
+    """Algorithm 1 of the paper: broadcasters and paths both go by the weight P S x of the relaxation, largest first.
+
+    Every path that the relaxation leaves unused weighs 0. The paper does not say how such ties are broken.
+    """
+
+    def weights(rows: Indices) -> Floats:
+        shares = relaxed.shares[rows].toarray()
+        return np.multiply(problem.weighted_costs(rows), shares, out=shares, where=shares > 0)
 
     def scores(rows: Indices) -> Floats:
-        costs = problem.weighted_costs(rows)
-        return np.multiply(costs, -relaxed.shares[rows].toarray(), out=costs, where=np.isfinite(costs))
+        weight, costs = weights(rows), problem.path_costs(rows)
+        return np.where(weight > 0, -weight, costs if ties_by_cost else np.where(np.isinf(costs), np.inf, 0))
 
-    weights = np.concatenate([-np.minimum(scores(rows), 0).sum(axis=1) for rows in problem.blocks()])
-    return replace(place(problem, decreasing(weights), scores), lower_bound=relaxed.objective)
+    totals = np.concatenate([weights(rows).sum(axis=1) for rows in problem.blocks()])
+    return replace(place(problem, decreasing(totals), scores), lower_bound=relaxed.objective)
 
 
-def gra_corrected(problem: Problem, time_limit_s: float) -> Solution:
+def gra_corrected(problem: Problem, relaxed: Relaxation) -> Solution:
     """Those that the relaxation left whole go first, so that a split one cannot take their room."""
-    relaxed = relax(problem, time_limit_s)
 
     def scores(rows: Indices) -> Floats:
         share = relaxed.shares[rows].toarray()
@@ -44,16 +53,26 @@ def gra_corrected(problem: Problem, time_limit_s: float) -> Solution:
     return replace(place(problem, order, scores), lower_bound=relaxed.objective)
 
 
-def fgra(problem: Problem) -> Solution:
+def cost_unit(problem: Problem) -> float:
+    """For FGRA, whose paper gives none: the lower quartile of the broadcasters' cheapest paths.
+
+    Below a cost of 1 its weight prefers the dearer path, and far above 1 the exponential drowns the popularity.
+    """
+    cheapest = _cheapest_costs(problem)
+    cheapest = cheapest[(cheapest > 0) & np.isfinite(cheapest)]
+    return float(np.quantile(cheapest, 0.25, method="lower")) if len(cheapest) else 1.0
+
+
+def fgra(problem: Problem, unit: float) -> Solution:
     """As published: by the weight P S exp(gamma - S), here in logarithms because the exponential overflows."""
 
     def log_weights(rows: Indices) -> Floats:
-        costs = problem.path_costs(rows)
+        costs = problem.path_costs(rows) / unit
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(np.isfinite(costs), np.maximum(np.log(costs) - costs, -_LAST_RESORT), -np.inf)
 
     with np.errstate(divide="ignore"):
-        keys = np.log(problem.popularity) + best_direct_cost(problem)
+        keys = np.log(problem.popularity) + best_direct_cost(problem) / unit
     for rows in problem.blocks():
         weights = log_weights(rows)
         largest = weights.max(axis=1)
@@ -63,8 +82,7 @@ def fgra(problem: Problem) -> Solution:
 
 def density(problem: Problem) -> Solution:
     """Those that save the most for each bit of a relay's capacity choose first."""
-    cheapest = np.concatenate([problem.path_costs(rows).min(axis=1) for rows in problem.blocks()])
-    saving = problem.popularity * (best_direct_cost(problem) - cheapest)
+    saving = problem.popularity * (best_direct_cost(problem) - _cheapest_costs(problem))
     return place(problem, decreasing(per_bitrate(problem, saving)), problem.path_costs)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from minicast.algorithms.relay import heuristics
 from minicast.algorithms.relay.priced import find_prices, place_at
 from minicast.algorithms.relay.problem import Problem, Solution, obvious_obstacle
-from minicast.algorithms.relay.programme import UnsolvedError, solve_exactly
+from minicast.algorithms.relay.programme import UnsolvedError, relax, solve_exactly
 from minicast.algorithms.relay.search import search
 
 SMALL_PATHS = 1000
@@ -51,9 +51,9 @@ PLANNERS: dict[str, Callable[[Problem, int], Solution]] = {
     "optimal": lambda problem, seed: _exact_or_search(problem, seed, _LONG_S),
     "search": search,
     "priced": lambda problem, _: place_at(find_prices(problem)),
-    "gra": lambda problem, _: heuristics.gra(problem, _LONG_S),
-    "gra-corrected": lambda problem, _: heuristics.gra_corrected(problem, _LONG_S),
-    "fgra": lambda problem, _: heuristics.fgra(problem),
+    "gra": lambda problem, _: heuristics.gra(problem, relax(problem, _LONG_S)),
+    "gra-corrected": lambda problem, _: heuristics.gra_corrected(problem, relax(problem, _LONG_S)),
+    "fgra": lambda problem, _: heuristics.fgra(problem, heuristics.cost_unit(problem)),
     "density": lambda problem, _: heuristics.density(problem),
     "top-n": lambda problem, _: heuristics.top_n(problem),
     "static": heuristics.static_relay,

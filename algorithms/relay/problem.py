@@ -23,6 +23,16 @@ def link_cost_ms(delay_s: Floats, loss: Floats, alpha: float, percent_loss_s: fl
     return 1000 * (alpha * delay_s + (1 - alpha) * 100 * loss * percent_loss_s)
 
 
+def predicted_popularity(usual: Floats, present: Floats, beta: float) -> Floats:
+    """The paper's equation 4, from a broadcaster's usual audience and its present one."""
+    return (1 - beta) * usual + beta * present
+
+
+def server_load(bitrate: Floats, popularity: Floats, growth: float) -> Floats:
+    """The t H(P) of equation 7. The paper asks only that H be concave and rising; each doubling adds `growth`."""
+    return bitrate * (1 + growth * np.log2(1 + popularity))
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """An infinite cost marks a hop that cannot be used, and an infinite capacity one without a limit."""

@@ -1,49 +1,72 @@
 """Random problems and paths of a known recipe, on which planners and bandits are compared."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
-from minicast.algorithms.relay.bandit import Bandit, BanditTuning
-from minicast.algorithms.relay.problem import Floats, Problem
+from minicast.algorithms.relay.bandit import Bandit
+from minicast.algorithms.relay.problem import Floats, Problem, link_cost_ms, server_load
 
-ARMS = 10
-_ALPHA = 0.4
+NOISE = 0.3
 
 
-def draw_problem(broadcasters: int, relays: int, servers: int, server_fill: float, seed: int) -> Problem:
-    """Nodes lie in a unit square. Direct hops cost double, and the relays can carry about 60% of the traffic."""
+@dataclass(frozen=True)
+class Recipe:
+    """Nodes lie in a unit square, and streams have 1 to 3 Mbit/s. The defaults make the benchmarks' problems."""
+
+    direct_factor: float = 2.0
+    """A direct hop has this many times the delay and loss of a hop to or from a relay."""
+    relay_share: float = 0.6
+    """About how much of the traffic the relays can carry."""
+    pareto_shape: float = 1.2
+    """Of the audiences."""
+    load_growth: float = 0.0
+    alpha: float = 0.4
+    percent_loss_s: float = 1e-5
+
+
+class DrawnNetwork(NamedTuple):
+    """One problem three times, with other costs on its hops."""
+
+    cost: Problem
+    delay_ms: Problem
+    loss: Problem
+
+
+def draw_network(
+    broadcasters: int, relays: int, servers: int, server_fill: float, seed: int, recipe: Recipe
+) -> DrawnNetwork:
+    """The bitrates, which are the least that the loads can be, take up `server_fill` of the servers."""
     random = np.random.default_rng(seed)
     senders, middles, ends = (random.random((count, 2)) for count in (broadcasters, relays, servers))
 
-    def costs(sources: Floats, targets: Floats) -> Floats:
+    def hops(sources: Floats, targets: Floats, factor: float = 1.0) -> tuple[Floats, Floats, Floats]:
         distance = np.hypot(*(sources[:, None, axis] - targets[:, axis] for axis in (0, 1)))
-        delay_ms = (10 + 100 * distance) * random.lognormal(0, 0.5, distance.shape)
-        return _ALPHA * delay_ms + (1 - _ALPHA) * random.exponential(0.01, distance.shape)
+        delay_ms = factor * (10 + 100 * distance) * random.lognormal(0, 0.5, distance.shape)
+        loss = factor * random.exponential(0.01, distance.shape)
+        return link_cost_ms(delay_ms / 1000, loss, recipe.alpha, recipe.percent_loss_s), delay_ms, loss
 
     bitrate = random.uniform(1, 3, broadcasters)
-    return Problem(
-        popularity=np.ceil(10 * (1 + random.pareto(1.2, broadcasters))),
-        bitrate=bitrate,
-        load=bitrate,
-        direct_cost=2 * costs(senders, ends),
-        relay_cost=costs(senders, middles),
-        onward_cost=costs(middles, ends),
-        capacity=random.uniform(0.5, 1.5, (relays, servers)) * 0.6 * bitrate.sum() / (relays * servers),
-        server_limit=np.full(servers, bitrate.sum() / servers / server_fill),
+    popularity = np.ceil(10 * (1 + random.pareto(recipe.pareto_shape, broadcasters)))
+    direct, first, onward = hops(senders, ends, recipe.direct_factor), hops(senders, middles), hops(middles, ends)
+    capacity = random.uniform(0.5, 1.5, (relays, servers)) * recipe.relay_share * bitrate.sum() / (relays * servers)
+    load, limit = server_load(bitrate, popularity, recipe.load_growth), bitrate.sum() / servers / server_fill
+    tables = zip(direct, first, onward, strict=True)
+    return DrawnNetwork(
+        *(Problem(popularity, bitrate, load, *each, capacity, np.full(servers, limit)) for each in tables)
     )
 
 
-def play(tuning: BanditTuning, rounds: int, redraw_every: int, seed: int, offered: int = ARMS) -> tuple[Floats, Floats]:
-    """By round, the mean delay in ms of the arm chosen and of the best arm.
+def draw_problem(broadcasters: int, relays: int, servers: int, server_fill: float, seed: int) -> Problem:
+    return draw_network(broadcasters, relays, servers, server_fill, seed, Recipe()).cost
 
-    Arms take 20 to 100 ms, with log-normal noise. Every arm gets the same hint, so hints give nothing away.
-    """
-    random, bandit, hints = np.random.default_rng(seed), Bandit(tuning), dict.fromkeys(range(offered), 1.0)
-    paid, least = [], []
-    for _ in range(rounds // redraw_every):
-        means = random.uniform(20, 100, ARMS).tolist()
-        for noise in random.lognormal(0, 0.3, redraw_every).tolist():
-            arm = bandit.choose(hints)
-            bandit.observe(arm, means[arm] * noise)
-            paid.append(means[arm])
-        least += [min(means)] * redraw_every
-    return np.array(paid), np.array(least)
+
+def play(bandit: Bandit, means: Floats, rounds: int, random: np.random.Generator) -> list[int]:
+    """The arm chosen in each round. What the bandit sees has log-normal noise, and no hints."""
+    hints, costs, arms = dict.fromkeys(range(len(means)), 1.0), means.tolist(), []
+    for noise in random.lognormal(0, NOISE, rounds).tolist():
+        arm = bandit.choose(hints)
+        bandit.observe(arm, costs[arm] * noise)
+        arms.append(arm)
+    return arms

@@ -1,27 +1,66 @@
-"""The paper's set-up, and the planners under the names that it gives them."""
+"""The paper's set-up, and its planners under one reading."""
 
 import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import lru_cache
 
-from minicast.algorithms.relay.heuristics import gra, gra_corrected
+import numpy as np
+
+from minicast.algorithms.relay import heuristics
 from minicast.algorithms.relay.planners import solve
-from minicast.algorithms.relay.problem import Indices, Problem
-from minicast.algorithms.relay.programme import solve_exactly
-from minicast.algorithms.relay.synthetic import draw_problem
-
-MS_PER_COST = 1 / 0.4
-"""A drawn hop costs 0.4 of its delay in ms, and next to nothing for its loss."""
-# The solver gets no time limit, so that its answer does not depend on the machine.
-_SOLVERS = {"OPT": solve_exactly, "GRA": gra, "GRA corrected": gra_corrected}
+from minicast.algorithms.relay.problem import Indices, Problem, Solution
+from minicast.algorithms.relay.programme import Relaxation, relax, solve_exactly
+from minicast.algorithms.relay.synthetic import DrawnNetwork, Recipe, draw_network
+from minicast.experiments.reproduce.claims import Assumption, Reading
+from minicast.experiments.results.statistics import Estimate
+from minicast.experiments.systems.relay.paper.assumptions import MAIN, Setting
 
 
-def network(broadcasters: int, relays: int, seed: int, servers: int = 4) -> Problem:
-    """Any one of the paper's four servers holds all of its streams. So VDN-C needs no solver."""
-    return draw_problem(broadcasters, relays, servers, server_fill=0.25, seed=seed)
+def network(broadcasters: int, relays: int, seed: int, recipe: Recipe = MAIN.recipe, servers: int = 4) -> DrawnNetwork:
+    """Any one of the paper's four servers has room for the bitrates of all its streams."""
+    return draw_network(broadcasters, relays, servers, 0.25, seed, recipe)
 
 
-def plan(problem: Problem, planner: str) -> Indices:
-    solver, name = _SOLVERS.get(planner), "density" if planner == "FGRA corrected" else planner.lower()
-    solution = solver(problem, math.inf) if solver else solve(problem, name)
+def readings(assumptions: Iterable[Assumption[Setting]], measure: Callable[[Setting], Estimate]) -> list[Reading]:
+    return [reading for assumption in assumptions for reading in assumption.others(measure)]
+
+
+@lru_cache(maxsize=1)
+def relaxation(problem: Problem) -> Relaxation:
+    """The solver gets no time limit, so that its answer does not depend on the machine."""
+    return relax(problem, math.inf)
+
+
+def _top_n(problem: Problem, share: float) -> Solution:
+    """The other channels go direct."""
+    relay_cost = problem.relay_cost.copy()
+    relay_cost[np.argsort(-problem.popularity, kind="stable")[round(share * problem.broadcasters) :]] = np.inf
+    return heuristics.top_n(replace(problem, relay_cost=relay_cost))
+
+
+def _vdn_c(problem: Problem) -> Solution:
+    """Where the servers' limits bind, the search stands in for a solver that would need a time limit."""
+    cheapest = problem.direct_cost.argmin(axis=1)
+    return Solution(cheapest) if problem.allows(cheapest) else solve(problem.first_relays(0), "search")
+
+
+_PLANNERS: dict[str, Callable[[Problem, Setting], Solution]] = {
+    "RANDOM": lambda problem, _: solve(problem, "random"),
+    "VDN-C": lambda problem, _: _vdn_c(problem),
+    "TOP-N": lambda problem, setting: _top_n(problem, setting.top_share),
+    "TOP-N, all": lambda problem, _: heuristics.top_n(problem),
+    "GRA": lambda problem, setting: heuristics.gra(problem, relaxation(problem), setting.ties_by_cost),
+    "GRA corrected": lambda problem, _: heuristics.gra_corrected(problem, relaxation(problem)),
+    "FGRA": lambda problem, setting: heuristics.fgra(problem, setting.unit_ms or heuristics.cost_unit(problem)),
+    "FGRA corrected": lambda problem, _: heuristics.density(problem),
+    "Search": lambda problem, _: solve(problem, "search"),
+    "OPT": lambda problem, _: solve_exactly(problem, math.inf),
+}
+
+
+def plan(problem: Problem, planner: str, setting: Setting = MAIN) -> Indices:
+    solution = _PLANNERS[planner](problem, setting)
     if solution.paths is None:
         raise RuntimeError(f"{planner} found no assignment: {solution.reason}")
     return solution.paths

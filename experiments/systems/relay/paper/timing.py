@@ -15,7 +15,7 @@ _MOST_FOR_GRA = 1000
 def _row(broadcasters: int, relays: int, seeds: range) -> list[str | float | None]:
     used_s = defaultdict(list)
     for seed in seeds:
-        problem = network(broadcasters, relays, seed)
+        problem = network(broadcasters, relays, seed).cost
         for planner in _PLANNERS:
             if planner != "GRA" or broadcasters <= _MOST_FOR_GRA:
                 start_s = time.process_time()
@@ -45,8 +45,8 @@ def conduct(conditions: Conditions) -> Study:
         rows=[_row(broadcasters, 100, seeds) for broadcasters in broadcaster_counts],
     )
     quantity = "FGRA's time for 100,000 broadcasters, growing as B U R log(U R) (s)"
-    why = (
+    note = (
         "The paper times its own C++ on its own machine, at sizes that it gives only in part. The tables show our "
         "CPU times, which vary between runs and so get no verdict."
     )
-    return Study([Claim("Tables V, VI, Thm 2", quantity, 39.7, None, why=why)], [by_relays, by_broadcasters])
+    return Study([Claim("Tables V, VI, Thm 2", quantity, 39.7, None, note=note)], [by_relays, by_broadcasters])
