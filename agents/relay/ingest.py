@@ -22,7 +22,7 @@ from minicast.agents.runtime.context import Context
 from minicast.agents.transport.base import StatusError, Transport
 from minicast.agents.transport.http import HttpTransport
 from minicast.common.events.segments import Ingested
-from minicast.common.protocols.steering import ECHO_PORT, path_at
+from minicast.common.protocols.steering import ECHO_PORT, is_delegated_port, path_at
 from minicast.media.packaging.cmaf import ChunkReader, MalformedMediaError, TrackHeader
 
 _UPLOAD_SILENCE_S = 10.0
@@ -59,7 +59,8 @@ class _ByFirstByte(asyncio.Protocol):
 async def _pass_on(context: Context, transport: Transport, origin_url: str, request: web.BaseRequest) -> web.Response:
     if request.method != "PUT" or request.transport is None:
         return web.Response(status=HTTPStatus.NO_CONTENT if request.method == "OPTIONS" else 405)
-    path, parts = path_at(request.transport.get_extra_info("sockname")[1]), []
+    port = request.transport.get_extra_info("sockname")[1]
+    path, parts = path_at(port), []
 
     async def arriving() -> AsyncIterator[bytes]:
         while data := await asyncio.wait_for(request.content.readany(), _UPLOAD_SILENCE_S):
@@ -81,7 +82,8 @@ async def _pass_on(context: Context, transport: Transport, origin_url: str, requ
         context.log.emit(
             Ingested(channel, track, int(number), len(data), _count_frames(data), path, request.remote, kept)
         )
-    return web.Response(status=status)
+    # A broadcaster that left the server to its relay learns here which path it is on.
+    return web.Response(body=b"%d" % path) if is_delegated_port(port) else web.Response(status=status)
 
 
 def _count_frames(segment: bytes) -> int:

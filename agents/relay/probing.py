@@ -1,17 +1,21 @@
-"""Measuring hops with UDP echoes, and reporting them to the controller."""
+"""Measuring hops, with UDP echoes or from their traffic, and reporting them to the controller."""
 
 import asyncio
 import contextlib
+import errno
 import itertools
 import math
 import random
+import socket
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from minicast.agents.relay.passive import TrafficRecord
 from minicast.agents.runtime.context import Context
+from minicast.algorithms.relay.events import HopObserved
 from minicast.common.protocols.steering import ECHO_PORT, INGEST_ADDRESS, PLAN_PORT, ProbeReport
 
 PROBES_PER_S = 4
@@ -30,6 +34,8 @@ class Probing:
     """Each is the address of one of our interfaces, and the address to probe from it."""
     ingest: Address = (INGEST_ADDRESS, PLAN_PORT)
     echo_port: int = ECHO_PORT
+    passive: bool = False
+    """Whether hops are measured from the uploads that cross them, and no echo is sent."""
 
 
 class HopRecord:
@@ -85,31 +91,62 @@ async def open_udp(
     return transport
 
 
-async def probe(
-    context: Context,
-    config: Probing,
-    state: Callable[[], tuple[int | None, list[int]]] = lambda: (None, []),
-    on_advice: Callable[[bytes], None] = lambda _: None,
-) -> None:
-    """`state` gives the path in use and the barred ones. Beside a stock encoder, this runs as an agent of its own."""
-    clock, records, own_address = context.clock, [HopRecord() for _ in config.hops], config.hops[0][0]
+class Prober:
+    def __init__(self, context: Context, config: Probing) -> None:
+        self._context, self._config = context, config
+        self._echoes = [] if config.passive else [HopRecord() for _ in config.hops]
+        self._traffic = [TrafficRecord() for _ in config.hops] if config.passive else []
 
-    def on_echo(record: HopRecord, data: bytes) -> None:
+    def watch(self, hop: int, connection: socket.socket) -> None:
+        if self._traffic:
+            self._traffic[hop].watch(connection, self._context.clock.now())
+
+    def note_error(self, hop: int, error: BaseException) -> None:
+        """A refused connection is gone before it can be read. No other error is known to be this hop's."""
+        if self._traffic and getattr(error, "errno", None) == errno.ECONNREFUSED:
+            self._traffic[hop].fail(self._context.clock.now())
+
+    def estimates(self) -> list[tuple[float, float] | None]:
+        return [record.estimate(self._context.clock.now()) for record in self._traffic or self._echoes]
+
+    def unknown(self) -> list[int]:
+        return [hop for hop, record in enumerate(self._traffic) if record.is_unknown(self._context.clock.now())]
+
+    def _on_echo(self, record: HopRecord, data: bytes) -> None:
         if len(data) == _SERIAL.size:
-            record.answer(_SERIAL.unpack(data)[0], clock.now())
+            record.answer(_SERIAL.unpack(data)[0], self._context.clock.now())
 
-    async with contextlib.AsyncExitStack() as stack:
-        controller = await open_udp(stack, on_advice, (own_address, 0), config.ingest)
-        sockets = [
-            await open_udp(stack, partial(on_echo, record), (source, 0), (target, config.echo_port))
-            for (source, target), record in zip(config.hops, records, strict=True)
-        ]
-        # Hosts that start together should not all probe in the same millisecond.
-        await asyncio.sleep(random.Random(own_address).random() / 10)
-        for serial in itertools.count():
-            for socket, record in zip(sockets, records, strict=True):
-                record.send(serial, clock.now())
-                socket.sendto(_SERIAL.pack(serial))
-            await asyncio.sleep(1 / PROBES_PER_S)
-            if (serial + 1) % _PROBES_PER_REPORT == 0:
-                controller.sendto(ProbeReport([record.estimate(clock.now()) for record in records], *state()).encode())
+    def _read_traffic(self) -> None:
+        for hop, record in enumerate(self._traffic):
+            if samples := record.read(self._context.clock.now()):
+                packets, resent = sum(each.packets for each in samples), sum(each.resent for each in samples)
+                self._context.log.emit(HopObserved(hop, round(500 * samples[-1].round_trip_s, 2), packets, resent))
+
+    async def run(
+        self,
+        state: Callable[[], tuple[int | None, list[int]]] = lambda: (None, []),
+        on_advice: Callable[[bytes], None] = lambda _: None,
+    ) -> None:
+        """`state` gives the path in use and the barred ones."""
+        config, own_address = self._config, self._config.hops[0][0]
+        async with contextlib.AsyncExitStack() as stack:
+            controller = await open_udp(stack, on_advice, (own_address, 0), config.ingest)
+            echoing = [
+                await open_udp(stack, partial(self._on_echo, record), (source, 0), (target, config.echo_port))
+                for (source, target), record in zip(config.hops, self._echoes, strict=False)
+            ]
+            # Hosts that start together should not all probe in the same millisecond.
+            await asyncio.sleep(random.Random(own_address).random() / 10)
+            for serial in itertools.count():
+                for transport, record in zip(echoing, self._echoes, strict=True):
+                    record.send(serial, self._context.clock.now())
+                    transport.sendto(_SERIAL.pack(serial))
+                await asyncio.sleep(1 / PROBES_PER_S)
+                self._read_traffic()
+                if (serial + 1) % _PROBES_PER_REPORT == 0:
+                    controller.sendto(ProbeReport(self.estimates(), *state(), self.unknown()).encode())
+
+
+async def main(context: Context, config: Probing) -> None:
+    """An agent of its own, beside a stock encoder."""
+    await Prober(context, config).run()

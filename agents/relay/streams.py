@@ -7,7 +7,7 @@ import struct
 from collections.abc import Awaitable, Callable, Sequence
 
 from minicast.agents.relay.probing import open_udp
-from minicast.common.protocols.steering import pinned_port, selecting_port
+from minicast.common.protocols.steering import delegated, pinned_port, selecting_port
 
 Stream = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
@@ -59,9 +59,9 @@ async def listen(
     echo_port: int,
     protocol: Callable[[], asyncio.Protocol],
 ) -> None:
-    """Answers probes, and listens on both ports of each path, until the stack is closed."""
+    """Answers probes, and listens on all ports of each path, until the stack is closed."""
     for address in addresses:  # a socket each, so that an echo leaves by the link it came in on
         await open_udp(stack, None, (address, echo_port), None)
     for path in paths:
-        for port in (selecting_port(path), pinned_port(path)):
+        for port in (selecting_port(path), pinned_port(path), selecting_port(delegated(path))):
             stack.callback((await asyncio.get_running_loop().create_server(protocol, list(addresses), port)).close)

@@ -1,6 +1,7 @@
 """The controller's side: a plan for the live broadcasters, and the candidates that each may choose among.
 
-Room is set aside for every candidate, so no limit is exceeded whatever the broadcasters choose.
+Room is set aside for every candidate, so no limit is exceeded whatever the broadcasters choose. A relay that picks the
+server itself checks the limits again.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,12 +12,12 @@ from numpy.typing import NDArray
 
 from minicast.algorithms.relay.events import RelayPlan, RelayUsage
 from minicast.algorithms.relay.own import ask_for_plan
-from minicast.algorithms.relay.placement import Room, decreasing
+from minicast.algorithms.relay.placement import Room, count_displaced, decreasing
 from minicast.algorithms.relay.planners import SMALL_PATHS, solve
 from minicast.algorithms.relay.policy import RelayPolicy
 from minicast.algorithms.relay.priced import find_prices
 from minicast.algorithms.relay.problem import Floats, Indices, Problem, Solution
-from minicast.common.protocols.steering import Advice
+from minicast.common.protocols.steering import Advice, delegated
 
 NO_PATH = -1
 _LOGGED_PATHS = 200
@@ -60,7 +61,10 @@ class Assignment:
         return cost_ms, optimum_ms, self.exact
 
     def plan_event(self) -> RelayPlan:
-        return RelayPlan(*self._costs(self.planned), self.planned[:_LOGGED_PATHS].tolist(), self.obstacle)
+        displaced = (
+            count_displaced(self.problem, self.planned) if (self.problem.load != self.problem.bitrate).any() else None
+        )
+        return RelayPlan(*self._costs(self.planned), self.planned[:_LOGGED_PATHS].tolist(), self.obstacle, displaced)
 
     def usage_event(self, using: Indices, capacity: Floats, server_limit: Floats) -> RelayUsage:
         """What the paths in use cost by this decision's probes, and how full they make things."""
@@ -71,9 +75,10 @@ class Assignment:
             *self._costs(using),
             direct_bps=float(on_paths[: problem.servers].sum()),
             relay_bps=on_links.sum(axis=1).tolist(),
-            server_bps=on_servers.tolist(),
+            server_bps=on_paths.reshape(-1, problem.servers).sum(axis=0).tolist(),
             fullest_link=float((on_links / capacity).max(initial=0)),
             fullest_server=float((on_servers / server_limit).max()),
+            server_load_bps=on_servers.tolist(),
         )
 
 
@@ -171,6 +176,8 @@ class Coordinator:
     candidates: int
     """The most that one broadcaster is offered, its planned path included."""
     seed: int
+    relays_choose: bool = False
+    """Whether a relay picks the server for a channel that no plan includes."""
 
     def decide(self, situation: Situation, earlier: Assignment | None, replan: bool) -> Assignment:
         """Without `replan` the plan stands: only newcomers are admitted, and the candidates are renewed."""
@@ -191,6 +198,8 @@ class Coordinator:
                 planned, solved = np.where(live, solution.paths, NO_PATH), live & bool(self.policy.planner)
         room = _admit(problem, planned, live)
         offers = _with_costs(probed, self._shortlist(problem, room, planned, solved, situation.using))
+        for row in (row for row in offers if self.relays_choose and not solved[row]):
+            offers[row] = _delegate(offers[row], problem.servers)
         advice = {
             row: Advice(int(planned[row]), offers.get(row, {}), bool(solved[row]))
             for row in np.flatnonzero(planned != NO_PATH).tolist()
@@ -219,6 +228,11 @@ def _with_costs(problem: Problem, shortlists: dict[int, list[int]]) -> dict[int,
         priced = sorted((float(costs[path]), path) for path in shortlists[row])
         offers[row] = {path: cost for cost, path in priced if cost < np.inf}
     return offers
+
+
+def _delegate(offers: dict[int, float], servers: int) -> dict[int, float]:
+    """A relay is one arm of the bandit, whichever server it picks."""
+    return {path if path < servers else delegated(path - path % servers): cost for path, cost in offers.items()}
 
 
 def _least_cost(problem: Problem, known: Solution) -> tuple[float | None, bool]:

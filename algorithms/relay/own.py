@@ -26,6 +26,7 @@ def ask_for_plan(own: OwnPolicy, problem: Problem, live: Indices, now_s: float) 
         onward_costs_ms=plain(part.onward_cost),
         onward_capacities_bps=plain(part.capacity),
         server_capacities_bps=plain(part.server_limit),
+        loads_bps=plain(part.load),
     )
     chosen = own.ask(shown, now_s, lambda answer: None if answer is None else _paths(part, answer))
     if chosen is None:

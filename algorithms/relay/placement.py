@@ -1,6 +1,7 @@
 """Placing broadcasters one by one, which is how every heuristic here ends. No placement exceeds a limit."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -66,3 +67,19 @@ def move_to_cheaper(problem: Problem, order: Indices, paths: Indices) -> Indices
             paths[broadcaster] = cheapest
         room.take(broadcaster, paths[broadcaster])
     return paths
+
+
+def count_displaced(problem: Problem, paths: Indices) -> int:
+    """How many would find a cheaper path with room if loads were just bitrates. A negative path is none."""
+    rows, count = np.flatnonzero(paths >= 0), 0
+    placed = list(zip(rows.tolist(), paths[rows].tolist(), strict=True))
+    rooms = Room(problem, placed), Room(replace(problem, load=problem.bitrate), placed)
+    for broadcaster, costs in problem.each(rows, problem.path_costs):
+        least = []
+        for room in rooms:
+            room.take(broadcaster, paths[broadcaster], -1)
+            path = room.best_path(broadcaster, costs)
+            least.append(costs[paths[broadcaster] if path is None else path])
+            room.take(broadcaster, paths[broadcaster])
+        count += bool(least[1] < least[0])
+    return count

@@ -5,13 +5,21 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 from os_ken.lib.packet import ethernet, ipv4, packet, tcp, udp
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from minicast.algorithms.relay.coordinator import Assignment, Coordinator, Situation
+from minicast.algorithms.relay.coordinator import NO_PATH, Assignment, Coordinator, Situation
 from minicast.algorithms.relay.events import RelayFlow
 from minicast.common.linux.pulse import asking
-from minicast.common.protocols.steering import INGEST_ADDRESS, PLAN_PORT, ProbeReport
+from minicast.common.protocols.steering import (
+    INGEST_ADDRESS,
+    PLAN_PORT,
+    AudienceReport,
+    ProbeReport,
+    Workloads,
+    first_hop,
+)
 from minicast.controller.openflow import packet_out
 from minicast.controller.ports import Port
 from minicast.controller.relay import rules
@@ -42,7 +50,7 @@ class Steering(Service):
         self._news: object = None
         self._next_renewal_s = math.inf
         self._next_plan_s, self._next_counters_s = math.inf, _COUNTERS_EVERY_S
-        self._report_ports: dict[int, int] = {}
+        self._report_ports: dict[str, int] = {}
         self._selectable: set[tuple[int, int]] = set()
         self._pins: dict[Connection, int] = {}
         self._waiting: dict[Connection, bytes] = {}
@@ -55,7 +63,10 @@ class Steering(Service):
         return sorted({self.view.attachments[address].port.dpid for address in addresses})
 
     def on_start(self) -> Iterator[Message]:
-        for dpid in self._switches([*self._roster.addresses, *self._roster.relay_addresses]):
+        roster = self._roster
+        for dpid in self._switches(
+            [*roster.addresses, *roster.relay_addresses, *filter(None, [roster.origin_address])]
+        ):
             yield from rules.intercept(dpid)
 
     def on_packet(self, port: Port, frame: bytes) -> Iterator[Message]:
@@ -65,12 +76,8 @@ class Steering(Service):
             return
         broadcaster = self._reports.broadcaster_at.get(ip.src)
         if segment := headers.get_protocol(udp.udp):
-            report = ProbeReport.decode(headers[-1]) if isinstance(headers[-1], bytes) else None
-            if report and self._reports.add(ip.src, report, self.clock.now()) and broadcaster is not None:
-                self._report_ports[broadcaster] = segment.src_port
-                if self._next_plan_s == math.inf:
-                    self._next_plan_s = self.clock.now() + _GATHER_S
-                yield from self._advise(broadcaster)
+            if isinstance(headers[-1], bytes):
+                yield from self._hear(ip.src, segment.src_port, headers[-1])
         elif (segment := headers.get_protocol(tcp.tcp)) and broadcaster is not None:
             connection = (broadcaster, segment.src_port)
             if segment.has_flags(tcp.TCP_SYN):
@@ -78,6 +85,27 @@ class Steering(Service):
                 yield from self._admit_waiting()
             elif connection in self._pins:
                 yield from self._pin(connection, frame)
+
+    def _hear(self, address: str, port: int, payload: bytes) -> Iterator[Message]:
+        now_s = self.clock.now()
+        if address == self._roster.origin_address:
+            if audience := AudienceReport.decode(payload):
+                self._reports.add_audience(audience, now_s)
+        elif (report := ProbeReport.decode(payload)) and self._reports.add(address, report, now_s):
+            self._report_ports[address] = port
+            if (broadcaster := self._reports.broadcaster_at.get(address)) is not None:
+                if self._next_plan_s == math.inf:
+                    self._next_plan_s = now_s + _GATHER_S
+                yield from self._advise(broadcaster)
+            elif self._decision and self._coordinator.relays_choose:
+                yield self._answer(address, self._workloads(self._decision, now_s).encode())
+
+    def _workloads(self, decision: Assignment, now_s: float) -> Workloads:
+        """One that has not begun to send counts where it is planned."""
+        situation = self._reports.situation(now_s)
+        paths = np.where(situation.using == NO_PATH, decision.planned, situation.using)
+        servers = np.where(paths == NO_PATH, -1, paths % situation.problem.servers)
+        return Workloads(situation.problem.load.tolist(), servers.tolist())
 
     def on_tick(self) -> Iterator[Message]:
         now_s = self.clock.now()
@@ -105,6 +133,10 @@ class Steering(Service):
             return
         if self._replanning:
             self._next_plan_s = now_s + self._period_s
+            if self._roster.origin_address:
+                self.log.emit(self._reports.predict_popularity(now_s))
+            if self._roster.regions is not None:
+                self.log.emit(self._reports.count_predicted_hops(now_s))
         self._news, self._next_renewal_s = news, now_s + _RENEW_EVERY_S
         self.executor = self.executor or ThreadPoolExecutor(1, "relay-planner")
         self._deciding = self.executor.submit(self._decide, self._reports.situation(now_s), self._replanning)
@@ -128,19 +160,21 @@ class Steering(Service):
         yield from self._admit_waiting()
 
     def _rules(self, broadcaster: int, path: int) -> rules.PathRules:
-        servers = len(self._roster.server_limit)
-        hop = path if path < servers else servers + path // servers - 1
-        source, first_hop = self._roster.addresses[broadcaster], self._roster.hops[broadcaster][hop]
-        return rules.PathRules(broadcaster, path, self.view.attachments[source], self.view.attachments[first_hop])
+        hop = first_hop(path, len(self._roster.server_limit))
+        source, target = self._roster.addresses[broadcaster], self._roster.hops[broadcaster][hop]
+        return rules.PathRules(broadcaster, path, self.view.attachments[source], self.view.attachments[target])
 
     def _advise(self, broadcaster: int) -> Iterator[Message]:
         if self._decision and (advice := self._decision.advice.get(broadcaster)):
-            host = self.view.attachments[self._roster.addresses[broadcaster]]
-            link = ethernet.ethernet(host.mac, rules.INGEST_MAC)
-            network = ipv4.ipv4(src=INGEST_ADDRESS, dst=host.address, proto=rules.UDP)
-            reply = link / network / udp.udp(PLAN_PORT, self._report_ports[broadcaster]) / advice.encode()
-            reply.serialize()
-            yield packet_out(host.port, bytes(reply.data))
+            yield self._answer(self._roster.addresses[broadcaster], advice.encode())
+
+    def _answer(self, address: str, payload: bytes) -> Message:
+        host = self.view.attachments[address]
+        link = ethernet.ethernet(host.mac, rules.INGEST_MAC)
+        network = ipv4.ipv4(src=INGEST_ADDRESS, dst=host.address, proto=rules.UDP)
+        reply = link / network / udp.udp(PLAN_PORT, self._report_ports[address]) / payload
+        reply.serialize()
+        return packet_out(host.port, bytes(reply.data))
 
     def _admit_waiting(self) -> Iterator[Message]:
         for connection in list(self._waiting):

@@ -3,23 +3,28 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from minicast.agents.broadcaster import broadcaster
-from minicast.agents.relay import ingest, relay, uploader
-from minicast.agents.relay.probing import Probing, probe
+from minicast.agents.relay import ingest, origin, probing, relay, uploader
+from minicast.agents.relay.probing import Probing
 from minicast.algorithms.relay.bandit import GREEDY
 from minicast.algorithms.relay.chooser import PathChooser
 from minicast.algorithms.relay.coordinator import Coordinator
 from minicast.algorithms.relay.policies import POLICY
+from minicast.algorithms.relay.server_choice import Limits
 from minicast.common.errors import InputError
 from minicast.common.protocols.steering import MAX_PATHS
 from minicast.controller.relay.reports import Roster
 from minicast.controller.relay.service import Steering
+from minicast.experiments.engines.model.steady import later_viewers
 from minicast.experiments.plan.changes import Kill, SetLink, StartAgent
 from minicast.experiments.plan.hosts import SERVER_SYSCTLS
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.streams import encoding_of, served_feed, start_origin
 from minicast.experiments.plan.video import tracks_of
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.scenario.video import CROWD
 from minicast.experiments.systems.relay.conditions import LinkConditions
 from minicast.experiments.systems.relay.network import HopRoute, HopRoutes, add_network, drawn_links
 from minicast.experiments.systems.relay.settings import FaultSettings, RelaySettings
@@ -67,8 +72,19 @@ def _schedule_link_changes(plan: Plan, conditions: LinkConditions) -> None:
         before = wanted
 
 
-def _probing(routes: list[HopRoute]) -> Probing:
-    return Probing([(route.source, route.target) for route in routes])
+def _probing(routes: list[HopRoute], passive: bool) -> Probing:
+    return Probing([(route.source, route.target) for route in routes], passive=passive)
+
+
+def _relays_choose(settings: RelaySettings) -> bool:
+    return settings.server_choice == "relay" and POLICY.find(settings.policy).bandit is not None
+
+
+def _own_choice(setup: RelaySetup, index: int, senders: list[str]) -> relay.OwnChoice | None:
+    if not _relays_choose(settings := setup.settings):
+        return None
+    limits = Limits(setup.bitrate.tolist(), setup.capacity[index].tolist(), setup.server_limit.tolist())
+    return relay.OwnChoice(senders, limits, setup.load.tolist(), settings.alpha, settings.loss_as_delay)
 
 
 def _addresses(plan: Plan, host: str) -> list[str]:
@@ -76,10 +92,11 @@ def _addresses(plan: Plan, host: str) -> list[str]:
 
 
 def _start_relays(plan: Plan, setup: RelaySetup, routes: HopRoutes, faults: list[FaultSettings]) -> None:
-    servers = len(setup.servers)
+    servers, senders = len(setup.servers), [_addresses(plan, name)[0] for name in setup.senders]
     for index, name in enumerate(setup.relays):
         paths = range((index + 1) * servers, (index + 2) * servers)
-        config = relay.RelayConfig(_addresses(plan, name), paths, _probing(routes.onward(name)))
+        onward = _probing(routes.onward(name), setup.settings.probing == "passive")
+        config = relay.RelayConfig(_addresses(plan, name), paths, onward, _own_choice(setup, index, senders))
         kills, running = [fault for fault in faults if fault.relay == name and fault.kill], False
         for time_s in sorted({0.0, *(time_s for fault in kills for time_s in (fault.at, fault.until_s))}):
             if time_s < plan.duration_s and running == any(fault.holds_at(time_s) for fault in kills):
@@ -87,8 +104,23 @@ def _start_relays(plan: Plan, setup: RelaySetup, routes: HopRoutes, faults: list
                 running = not running
 
 
+def _start_origin(scenario: Scenario, plan: Plan, setup: RelaySetup) -> None:
+    """It counts viewers only where they fetch from it one by one. Elsewhere it would count the wrong things."""
+    if not setup.settings.beta:
+        start_origin(plan, ORIGIN)
+        return
+    if between := [stage.key for stage in scenario.stages() if stage.key not in ("relay", "live")]:
+        cause = f"viewers are counted at the relay's origin, and with `{between[0]}` they do not fetch from it"
+        raise InputError(cause, place="relay.beta", fix="Set it to 0.")
+    if plan.engine == "model" and scenario.viewers.count + later_viewers(scenario) > CROWD:
+        cause = f"in the model, one agent fetches for a crowd of over {CROWD}, so the origin cannot count them"
+        raise InputError(cause, place="relay.beta", fix="Set it to 0, or use fewer viewers.")
+    config = origin.CountingConfig(_addresses(plan, ORIGIN)[0], setup.senders, 3 * scenario.video.segment)
+    plan.at(0, StartAgent(ORIGIN, ORIGIN, origin.main, config))
+
+
 def _steering(scenario: Scenario, plan: Plan, setup: RelaySetup, first_hops: list[list[HopRoute]]) -> Steering:
-    settings = setup.settings
+    settings, switches = setup.settings, [plan.network.switch_of(name) for name in setup.senders]
     roster = Roster(
         addresses=[routes[0].source for routes in first_hops],
         hops=[[route.target for route in routes] for routes in first_hops],
@@ -100,8 +132,14 @@ def _steering(scenario: Scenario, plan: Plan, setup: RelaySetup, first_hops: lis
         server_limit=setup.server_limit,
         alpha=settings.alpha,
         percent_loss_s=settings.loss_as_delay,
+        load_growth=settings.load_growth,
+        beta=settings.beta,
+        origin_address=_addresses(plan, ORIGIN)[0] if settings.beta else None,
+        regions=np.unique(switches, return_inverse=True)[1] if settings.probing == "passive" else None,
     )
-    coordinator = Coordinator(POLICY.find(settings.policy), settings.candidates, scenario.seed)
+    coordinator = Coordinator(
+        POLICY.find(settings.policy), settings.candidates, scenario.seed, _relays_choose(settings)
+    )
     return Steering(roster, coordinator, settings.period)
 
 
@@ -109,7 +147,7 @@ def _start_first_mile(scenario: Scenario, plan: Plan, setup: RelaySetup, faults:
     settings, routes = setup.settings, HopRoutes(plan.network, setup)
     first_hops = [routes.first_hops(sender) for sender in setup.senders]
     plan.services.append(_steering(scenario, plan, setup, first_hops))
-    start_origin(plan, ORIGIN)
+    _start_origin(scenario, plan, setup)
     encoding = encoding_of(scenario, plan).highest(len(scenario.uploaded_ladder()))
     taken = frozenset(setup.senders[: setup.publishers.start])
     for index, name in enumerate(setup.servers):
@@ -120,11 +158,12 @@ def _start_first_mile(scenario: Scenario, plan: Plan, setup: RelaySetup, faults:
     _start_relays(plan, setup, routes, faults)
     bandit = POLICY.find(settings.policy).bandit
     for index, name in enumerate(setup.senders):
-        probing = _probing(first_hops[index])
-        start: StartAgent[Any] = StartAgent(f"{name}-prober", name, probe, probing)
+        # A stock encoder's connections are not ours to read.
+        hops = _probing(first_hops[index], settings.probing == "passive" and index not in setup.publishers)
+        start: StartAgent[Any] = StartAgent(f"{name}-prober", name, probing.main, hops)
         if index not in setup.publishers:
             chooser = PathChooser(bandit or GREEDY, settings.deadline or scenario.video.segment, settings.bar)
-            steered = uploader.SteeredUploader(probing, chooser)
+            steered = uploader.SteeredUploader(hops, chooser, len(setup.servers))
             start = StartAgent(name, name, broadcaster.main, broadcaster.BroadcasterConfig(name, encoding, steered))
         plan.at(float(setup.opens_s[index]), start)
 

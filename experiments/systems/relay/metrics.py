@@ -1,5 +1,6 @@
 """The first mile's figures, from the events of either engine."""
 
+from bisect import bisect
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,7 +9,16 @@ from statistics import fmean
 
 import numpy as np
 
-from minicast.algorithms.relay.events import RelayUsage, UploadFailed
+from minicast.algorithms.relay.events import (
+    HopObserved,
+    HopsPredicted,
+    PopularityPredicted,
+    RelayPlan,
+    RelayUsage,
+    ServerChosen,
+    UploadFailed,
+)
+from minicast.algorithms.relay.problem import Floats, server_load
 from minicast.common.events.segments import Encoded, Ingested, UploadDropped, Uploaded
 from minicast.common.grouping import grouped
 from minicast.experiments.results.metric import Metric, Metrics
@@ -46,6 +56,33 @@ METRICS = [
     Metric("relayed_pct", "nominal", None, "The share of the streams' stated rates that passed a relay."),
     Metric("relay_load_peak_pct", "nominal", None, "The fullest link from a relay, by the paths that senders report."),
     Metric("server_load_peak_pct", "nominal", None, "The fullest server, by the paths that senders report."),
+    Metric("viewers_counted", "measured", None, "With `beta`: the most that the origin had counted for a plan."),
+    Metric(
+        "popularity_error_pct",
+        "measured",
+        "lower",
+        "With `beta`: how far the predicted popularities were from the counts at the next plan, as a share of those.",
+    ),
+    Metric(
+        "streams_displaced",
+        "planned",
+        None,
+        "With `load_growth`: streams kept off a cheaper path by the servers' loads alone, summed over the plans.",
+    ),
+    Metric(
+        "ingested_load_pct",
+        "measured",
+        None,
+        "With `load_growth`: the fullest server over the whole run, by the bytes that it took in, each times its H.",
+    ),
+    Metric("relay_choices", "measured", None, "With `server_choice: relay`: the times that a relay picked a server."),
+    Metric(
+        "relay_choices_limited", "measured", None, "Its decisions, refusals included, that found a server or link full."
+    ),
+    Metric(
+        "passive_packets", "measured", None, "With passive probing: the uploads' packets that hops were measured by."
+    ),
+    Metric("hops_predicted_pct", "measured", None, "With passive probing: the hops that plans had no measurement of."),
 ]
 
 
@@ -114,6 +151,55 @@ def _percentile(values: list[float], percent: int) -> float | None:
     return round(float(np.percentile(values, percent)), 1) if values else None
 
 
+def _popularity(run: Run) -> Metrics:
+    plans = run.events(PopularityPredicted)
+    pairs = [(before.predicted, after.counted) for before, after in pairwise(plans) if after.counted]
+    error, total = sum(np.abs(np.subtract(*pair)).sum() for pair in pairs), sum(sum(counted) for _, counted in pairs)
+    return {
+        "viewers_counted": max((sum(each.counted) for each in plans if each.counted), default=None),
+        "popularity_error_pct": round(float(100 * error / total), 1) if total else None,
+    }
+
+
+def ingested_loads(run: Run, setup: RelaySetup) -> tuple[Floats, Floats]:
+    """By server, the mean rate that it took in, and that rate as a load under the popularities of the moment."""
+    plans, row_of = run.events(PopularityPredicted), {name: row for row, name in enumerate(setup.senders)}
+    times_s, popularities = [each.t for each in plans], [setup.popularity, *(each.predicted for each in plans)]
+    rates, loads = np.zeros((2, len(setup.servers)))
+    for segment in (each for each in run.events(Ingested) if each.channel in row_of):
+        popularity = popularities[bisect(times_s, segment.t)][row_of[segment.channel]]
+        server, rate_bps = segment.path % len(setup.servers), 8 * segment.bytes / run.elapsed_s
+        rates[server] += rate_bps
+        loads[server] += server_load(np.array(rate_bps), np.array(popularity), setup.settings.load_growth)
+    return rates, loads
+
+
+def _server_load(run: Run, setup: RelaySetup) -> Metrics:
+    displaced = [plan.displaced for plan in run.events(RelayPlan) if plan.displaced is not None]
+    shares = ingested_loads(run, setup)[1] / setup.server_limit if displaced else np.zeros(1)
+    return {
+        "streams_displaced": sum(displaced) if displaced else None,
+        "ingested_load_pct": round(100 * float(shares.max()), 1) if shares.any() else None,
+    }
+
+
+def _server_choices(run: Run, setup: RelaySetup) -> Metrics:
+    choices, is_on = run.events(ServerChosen), setup.settings.server_choice == "relay" and setup.can_be_emulated
+    return {
+        "relay_choices": sum(each.path is not None for each in choices) if is_on else None,
+        "relay_choices_limited": sum(bool(each.full) for each in choices) if is_on else None,
+    }
+
+
+def _passive_probing(run: Run) -> Metrics:
+    plans = run.events(HopsPredicted)
+    hops = sum(each.hops for each in plans)
+    return {
+        "passive_packets": sum(each.packets for each in run.events(HopObserved)) if plans else None,
+        "hops_predicted_pct": round(100 * sum(each.predicted for each in plans) / hops, 1) if hops else None,
+    }
+
+
 def metrics(run: Run) -> Metrics:
     setup, by_channel, usage = RelaySetup.of(run.scenario), uploads(run), run.events(RelayUsage)
     every = [upload for channel in by_channel.values() for upload in channel]
@@ -134,4 +220,8 @@ def metrics(run: Run) -> Metrics:
         "relayed_pct": round(100 * (1 - direct_bps / total_bps), 1) if total_bps else None,
         "relay_load_peak_pct": _percentile([100 * each.fullest_link for each in usage], 100),
         "server_load_peak_pct": _percentile([100 * each.fullest_server for each in usage], 100),
+        **_popularity(run),
+        **_server_load(run, setup),
+        **_server_choices(run, setup),
+        **_passive_probing(run),
     }

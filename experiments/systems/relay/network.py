@@ -130,7 +130,7 @@ def add_network(scenario: Scenario, network: Network, setup: RelaySetup) -> Link
         network.add_link(near, far, shaping)
     for server, limit_bps in zip(setup.servers, setup.server_limit, strict=True):
         network.add_link(server, _site(server), Shaping(BURST_HEADROOM * float(limit_bps)), Shaping())
-        network.add_link(ORIGIN, _site(server), Shaping())
+        network.add_link(ORIGIN, _site(server), Shaping(setup.settings.origin_rate), Shaping())
     # For the drawing: video flows from left to right.
     for x, names in {0: setup.senders, 1.5: regions, 3.5: setup.relays, 5.5: sites, 7: setup.servers}.items():
         for row, name in enumerate(names):

@@ -11,11 +11,13 @@ from matplotlib.patches import Patch
 
 from minicast.algorithms.relay import events
 from minicast.common.events.segments import Ingested
+from minicast.common.protocols.steering import MAX_PATHS
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
 from minicast.experiments.reporting.topology import Edge, draw_network
 from minicast.experiments.reporting.wording import counted
 from minicast.experiments.results.run import Run
+from minicast.experiments.systems.relay.mechanism_tables import mechanism_tables
 from minicast.experiments.systems.relay.metrics import Upload, uploads
 from minicast.experiments.systems.relay.setup import RelaySetup
 
@@ -46,7 +48,7 @@ def chapters(run: Run) -> list[Chapter]:
         ]
     if run.events(events.RelayUsage):
         blocks.append(_cost_and_loads(run, setup))
-    return [Chapter("First mile", text, [*blocks, *_tables(run, setup, channels)])]
+    return [Chapter("First mile", text, [*blocks, *_tables(run, setup, channels), *mechanism_tables(run, setup)])]
 
 
 def _path_name(setup: RelaySetup, path: int) -> str:
@@ -145,7 +147,7 @@ def _cost_and_loads(run: Run, setup: RelaySetup) -> Chart:
     charts.legend(costs)
 
     relay_loads = np.array([each.relay_bps for each in usage]) / setup.capacity.sum(axis=1)
-    server_loads = np.array([each.server_bps for each in usage]) / setup.server_limit
+    server_loads = np.array([each.server_load_bps or each.server_bps for each in usage]) / setup.server_limit
     relays = np.sort(np.argsort(-relay_loads.sum(axis=0), kind="stable")[:_MOST_LINES])
     names = [*(setup.relays[relay] for relay in relays), *setup.servers[:_MOST_LINES]]
     shares = 100 * np.hstack([relay_loads[:, relays], server_loads[:, :_MOST_LINES]]).T
@@ -183,7 +185,10 @@ def _tables(run: Run, setup: RelaySetup, channels: Channels) -> list[Table]:
     sent_bytes = {path: sum(size for (_, at), size in latest.items() if at == path) for _, path in latest}
     if sent_bytes:
         rows = [
-            [_path_name(setup, path), sent_bytes[path] / 1000, received[path] / 1000] for path in sorted(sent_bytes)
+            [_path_name(setup, path), sent_bytes.get(path, 0) / 1000, received[path] / 1000]
+            if path < MAX_PATHS
+            else [f"{setup.stops(path % MAX_PATHS)[0]}, which chose the server", sent_bytes[path] / 1000, None]
+            for path in sorted({*sent_bytes, *received})
         ]
         caption = "The switches count headers, retransmissions and RTMP too, and are read once a second."
         tables.append(Table(["Path", "Steered by the switches (kB)", "Segments at the server (kB)"], rows, caption))

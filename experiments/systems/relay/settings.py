@@ -1,7 +1,7 @@
 """The `relay:` section."""
 
 import math
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, field_validator, model_validator
 
@@ -55,7 +55,9 @@ class SenderSettings(Section):
 
     name: Name
     popularity: Annotated[float, Field(gt=0, le=1e12)] | None = None
-    """Its audience, which weights its cost. By default drawn from a Pareto law."""
+    """Its usual audience, which weights its cost. By default drawn from a Pareto law."""
+    viewers: Annotated[int, Field(ge=0)] | None = None
+    """How many of `viewers.count` watch it. The channels without a number take the rest in turn."""
     at: Duration | None = None
     """When its channel opens."""
 
@@ -111,6 +113,15 @@ class RelaySettings(Section):
     """What one relay may pass to one server. By default, all these links together hold every stream twice."""
     server_capacity: Rate | None = None
     """What one server may take in. By default, half as much again as an equal share."""
+    load_growth: Annotated[float, Field(ge=0, le=100)] = 0
+    """A stream takes its bitrate times `1 + load_growth * log2(1 + popularity)` of `server_capacity`, since a popular
+    one is transcoded into more versions."""
+    beta: Annotated[float, Field(ge=0, lt=1)] = 0
+    """In a channel's popularity, the weight of the viewers that the origin counts. Its usual audience has the rest."""
+    probing: Literal["active", "passive"] = "active"
+    """Hops are measured with echoes, or from the uploads that cross them. Publishers always send echoes."""
+    server_choice: Literal["controller", "relay"] = "controller"
+    """Who picks the server when a bandit sends a channel that no plan includes through a relay."""
     period: Duration = default("5s")
     """Between plans."""
     alpha: Annotated[float, Field(gt=0, lt=1)] = 0.4
@@ -134,6 +145,8 @@ class RelaySettings(Section):
     """From a region to a relay."""
     from_relay: OnwardSettings = default({})
     """From a relay to a server."""
+    origin_rate: Rate | None = None
+    """From each server's site to the origin. By default unlimited, so large segments cross it as one burst."""
     path_lifetime: Duration = default("40s")
     """The mean time after which a link other than an uplink is drawn afresh; 0s for never."""
     faults: list[FaultSettings] = default([])

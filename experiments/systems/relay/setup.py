@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minicast.algorithms.relay.problem import Floats, Problem, link_cost_ms
+from minicast.algorithms.relay.problem import Floats, Problem, link_cost_ms, server_load
 from minicast.common.errors import InputError, suggest
 from minicast.common.protocols.steering import MAX_PATHS
 from minicast.common.units import format_rate
@@ -35,8 +35,13 @@ class RelaySetup:
     relays: list[str]
     servers: list[str]
     popularity: Floats
+    """The usual audiences."""
+    stated_viewers: dict[int, int]
+    """By the row of each sender that names a number."""
     opens_s: Floats
     bitrate: Floats
+    load: Floats
+    """On a server, with the usual audience."""
     capacity: Floats
     """By relay and server."""
     server_limit: Floats
@@ -65,10 +70,18 @@ class RelaySetup:
         # A publisher takes room twice: for the connection it has, and for its next.
         streams, stream_bps = 2 * count - first_publisher, bitrate.max(initial=1)
         link_bps = settings.relay_capacity or stream_bps * math.ceil(2 * streams / max(1, len(relays) * len(servers)))
-        server_bps = settings.server_capacity or stream_bps * math.ceil(1.5 * streams / len(servers))
-        capacity, server_limit = np.full((len(relays), len(servers)), link_bps), np.full(len(servers), server_bps)
+        load = server_load(bitrate, popularity, settings.load_growth)
+        most_popular = np.maximum(popularity, scenario.viewers.count if settings.beta else 0)
+        heaviest_bps = server_load(bitrate, most_popular, settings.load_growth).max(initial=1)
+        server_bps = settings.server_capacity or math.ceil(heaviest_bps) * math.ceil(1.5 * streams / len(servers))
+        capacity, server_limit = (
+            np.full((len(relays), len(servers)), link_bps),
+            np.full(len(servers), float(server_bps)),
+        )
         publishers = range(first_publisher, count)
-        return cls(settings, names, publishers, relays, servers, popularity, opens_s, bitrate, capacity, server_limit)
+        stated = {index: each.viewers for index, each in listed.items() if each.viewers is not None}
+        amounts = opens_s, bitrate, load, capacity, server_limit
+        return cls(settings, names, publishers, relays, servers, popularity, stated, *amounts)
 
     @property
     def can_be_emulated(self) -> bool:
@@ -84,9 +97,10 @@ class RelaySetup:
         if len(self.senders) * (len(self.relays) + len(self.servers)) > _MOST_HOPS:
             cause = f"there are over {_MOST_HOPS:,} hops from broadcasters to relays and servers"
             raise InputError(cause, place="relay", fix="Use fewer of either.")
-        most_streams = (self.server_limit // self.bitrate.min()).sum()
-        if most_streams < len(self.senders) or self.server_limit.sum() < self.bitrate.sum():
+        most_streams = (self.server_limit // self.load.min()).sum()
+        if most_streams < len(self.senders) or self.server_limit.sum() < self.load.sum():
             cause = f"the servers cannot hold {len(self.senders)} streams of {format_rate(self.bitrate.max())}"
+            cause += f", whose loads add up to {format_rate(self.load.sum())}" if self.settings.load_growth else ""
             raise InputError(cause, place="relay.server_capacity", fix="Raise it, or add servers.")
         for index, fault in enumerate(self.settings.faults):
             if self.relays and fault.relay not in (*self.relays, BUSIEST):
@@ -114,4 +128,4 @@ class RelaySetup:
     def problem(self, first_hop_costs: Floats, onward_costs: Floats) -> Problem:
         """A broadcaster's hops lead to each server, then to each relay."""
         costs = first_hop_costs[:, : len(self.servers)], first_hop_costs[:, len(self.servers) :], onward_costs
-        return Problem(self.popularity, self.bitrate, self.bitrate, *costs, self.capacity, self.server_limit)
+        return Problem(self.popularity, self.bitrate, self.load, *costs, self.capacity, self.server_limit)

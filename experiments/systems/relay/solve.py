@@ -84,8 +84,6 @@ def solve(path: Path, name: str = "auto") -> dict[str, Any]:
         fix = "Use it with `minicast run` or `minicast model`."
         raise InputError(f"'{name}' learns from uploads and makes no plan", fix=fix)
     problem = read_instance(path, _Instance).problem()
-    if policy.own and (problem.load != problem.bitrate).any():
-        raise InputError("your own planner is shown bitrates, and no loads", file=path, fix="Make the two equal.")
     with quiet_solver():
         own, rows = policy.own, np.arange(problem.broadcasters)
         solution = ask_for_plan(own, problem, rows, 0.0) if own else planners.solve(problem, policy.planner)

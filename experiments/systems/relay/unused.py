@@ -17,9 +17,12 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
     settings, own_network = setup.settings, is_own_network(plan.network, setup)
     if own_network:
         keys = "relay.region_size relay.uplink relay.direct relay.to_relay relay.from_relay relay.path_lifetime"
-        yield Unused(keys, "the first mile is that of `network`")
+        yield Unused(f"{keys} relay.origin_rate", "the first mile is that of `network`")
     if not setup.relays:
-        yield Unused("relay.relay_capacity relay.to_relay relay.from_relay relay.faults", "there are no relays")
+        yield Unused(
+            "relay.relay_capacity relay.to_relay relay.from_relay relay.faults relay.server_choice",
+            "there are no relays",
+        )
     if len(setup.senders) == 1:
         yield Unused("relay.join_within relay.region_size", "there is only one channel")
     if not setup.publishers:
@@ -28,13 +31,17 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
         # Agents still tell the controller which paths are barred.
         keys = "relay.candidates" if setup.can_be_emulated else "relay.candidates relay.bar relay.deadline"
         yield Unused(keys, "under this policy broadcasters only follow the plan")
+        yield Unused("relay.server_choice", "under this policy a new channel goes direct until it is planned")
     yield from after_the_end(scenario.duration, "relay.faults", [fault.at for fault in settings.faults])
     if settings.watch and "relay" in scenario.systems():
         yield from shared.unused_by_viewers(scenario, plan)
     else:
-        yield Unused("viewers.*", "nobody watches at the relay's origin")
+        keys = "viewers.* relay.broadcasters.*.viewers relay.publishers.*.viewers"
+        yield Unused(keys, "nobody watches at the relay's origin")
     if engine == "model":
         yield shared.network_off_the_path()
     if not setup.can_be_emulated:
         yield shared.PICTURES
+        yield Unused("relay.origin_rate", "in a steady state, a segment is at the origin once a server has it")
+        yield Unused("relay.beta relay.probing relay.server_choice", "a steady state has no agents to count or choose")
         yield Unused("events", "in a steady state, uploads meet only `relay.faults`", partly=True)

@@ -1,7 +1,9 @@
 """The viewers at the relay's origin."""
 
 from collections.abc import Callable
+from itertools import cycle, islice
 
+from minicast.common.errors import InputError
 from minicast.experiments.plan.hosts import add_viewer_hosts
 from minicast.experiments.plan.plan import Feed, Plan
 from minicast.experiments.plan.streams import player_config, start_player
@@ -9,16 +11,26 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.relay.setup import ORIGIN, RelaySetup
 
 
+def _deal_channels(setup: RelaySetup, viewers: int) -> list[int]:
+    """The row of the channel that each watches. Publishers come first: they are there to be watched."""
+    order = sorted(setup.most_popular_first(), key=lambda row: row not in setup.publishers)
+    stated, others = setup.stated_viewers, [row for row in order if row not in setup.stated_viewers]
+    rest = viewers - sum(stated.values())
+    if rest < 0 or (rest and not others):
+        cause = f"the channels' `viewers` add up to {viewers - rest}, but there are {viewers}"
+        raise InputError(cause, place="viewers.count", fix="Make the two agree, or leave a channel without a number.")
+    return [*(row for row in order for _ in range(stated.get(row, 0))), *islice(cycle(others), rest)]
+
+
 def start_viewers(scenario: Scenario, plan: Plan, setup: RelaySetup, feed_of: Callable[[int], Feed]) -> set[int]:
-    """Returns the rows of the channels that they watch. Publishers come first: they are there to be watched."""
+    """Returns the rows of the channels that they watch."""
     if not setup.settings.watch:
         return set()
     if (last := scenario.stages()[-1]).key != "relay" and last.group == "viewer":  # it starts viewer1 and so on itself
         plan.notes.append(f"The viewers are those of `{last.key}`, so `relay.watch` adds none at the origin.")
         return set()
-    order = sorted(setup.most_popular_first(), key=lambda row: row not in setup.publishers)
     viewers = plan.audience.add("relay", add_viewer_hosts(scenario, plan, [plan.network.switch_of(ORIGIN)]))
-    for index, viewer in enumerate(viewers):
-        row = order[index % len(order)]
+    rows = _deal_channels(setup, len(viewers))
+    for viewer, row in zip(viewers, rows, strict=True):
         plan.at(float(setup.opens_s[row]), start_player(viewer, player_config(scenario, viewer, feed_of(row))))
-    return set(order[: len(viewers)])
+    return set(rows)

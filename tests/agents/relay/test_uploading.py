@@ -56,7 +56,7 @@ class Loopback:
         self.tasks[name] = asyncio.create_task(main(context, *arguments))
 
     def start_broadcaster(self, bar_s):
-        uploader = SteeredUploader(self.probing, PathChooser(DISCOUNTED, deadline_s=1, bar_s=bar_s))
+        uploader = SteeredUploader(self.probing, PathChooser(DISCOUNTED, deadline_s=1, bar_s=bar_s), servers=1)
         config = broadcaster.BroadcasterConfig("b1", broadcaster.Encoding(self.source, RUNGS, self.cadence), uploader)
         self.start("b1", broadcaster.main, config)
 

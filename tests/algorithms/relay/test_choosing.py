@@ -1,6 +1,6 @@
 import pytest
 
-from minicast.algorithms.relay.bandit import DISCOUNTED, PLAIN, Bandit, BanditTuning
+from minicast.algorithms.relay.bandit import DISCOUNTED, GREEDY, PLAIN, Bandit, BanditTuning
 from minicast.algorithms.relay.chooser import PathChooser
 from minicast.common.protocols.steering import Advice
 
@@ -22,6 +22,12 @@ def test_the_worked_example(exploration, arms, total):
     costs = (5, 3, 4)
     played = play(Bandit(BanditTuning(exploration, relative=False)), costs, 10)
     assert (played, sum(costs[arm] for arm in played)) == (arms, total)
+
+
+def test_greedy_from_q_0_tries_every_arm_for_a_cost_but_keeps_the_first_for_a_reward():
+    assert play(Bandit(GREEDY), (5, 3, 4), 5) == [0, 1, 2, 1, 1]
+    assert play(Bandit(GREEDY), (-3, -5, -4), 5) == [0] * 5
+    assert play(Bandit(PLAIN), (-3, -5, -4), 5) == [0, 1, 2, 1, 1]
 
 
 def test_relative_exploration_does_not_depend_on_the_unit():

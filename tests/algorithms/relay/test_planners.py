@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from minicast.algorithms.relay import programme
+from minicast.algorithms.relay.heuristics import fgra, gra
 from minicast.algorithms.relay.planners import PLANNERS, solve
 from minicast.algorithms.relay.problem import Problem
 from minicast.algorithms.relay.programme import relax
@@ -23,7 +24,7 @@ PAPER_COSTS = [[10, 7, 8], [11, 2, 6]]
         *[((1000, 10), planner, [1, 2], 7060) for planner in ("optimal", "gra", "fgra", "top-n")],
         ((1000, 10), "vdn-c", [0, 0], 10110),
         *[((10, 10), name, [2, 1], 100) for name in ("optimal", "auto", "search", "fgra", "density", "gra-corrected")],
-        ((10, 10), "gra", [1, 0], 180),
+        ((10, 10), "gra", [1, 2], 130),
         ((10, 10), "top-n", [1, 2], 130),
     ],
 )
@@ -45,10 +46,24 @@ def test_taking_the_largest_weights_unchecked_would_overload_a_relay(one_server)
     assert not problem.allows(paths)
 
 
-def test_fgra_depends_on_the_unit_of_cost(one_server):
-    problem = one_server((10, 10), (800, 400), np.array(PAPER_COSTS) / 1000, (1000, 800))
-    paths = solve(problem, "fgra").paths
-    assert (paths.tolist(), problem.objective(paths)) == ([0, 0], pytest.approx(0.210))
+@pytest.mark.parametrize("scale", [1e-3, 1e3])
+def test_fgra_depends_on_the_unit_of_cost_and_so_takes_it_from_the_problem(one_server, scale):
+    problem = one_server((10, 10), (800, 400), np.array(PAPER_COSTS) * scale, (1000, 800))
+    assert fgra(problem, unit=1000 * scale).paths.tolist() == [0, 0]
+    assert solve(problem, "fgra").paths.tolist() == [2, 1]
+
+
+def test_a_tie_in_gra_decides_where_an_evicted_stream_goes(one_server):
+    problem = one_server((10, 10), (800, 400), PAPER_COSTS, (1000, 800))
+    assert [gra(problem, relax(problem, 10), by_cost).paths[1] for by_cost in (True, False)] == [2, 0]
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.study) for seed in (1, 2))])
+def test_the_published_planners_are_near_the_best_found_on_large_problems(seed):
+    problem = draw_problem(1000, 100, 4, 0.25, seed)
+    costs = {name: problem.objective(solve(problem, name).paths) for name in ("search", "gra", "fgra")}
+    assert costs["gra"] < 1.05 * min(costs.values())
+    assert costs["fgra"] < 1.10 * min(costs.values())
 
 
 @pytest.mark.parametrize("direct_cost", [100, 1e6])

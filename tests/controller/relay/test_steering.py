@@ -17,6 +17,7 @@ from minicast.common.protocols.steering import (
     INGEST_ADDRESS,
     PLAN_PORT,
     Advice,
+    AudienceReport,
     ProbeReport,
     pinned_port,
     selecting_port,
@@ -167,7 +168,15 @@ def test_the_room_that_a_publisher_holds_is_not_planned_for_another(service_tabl
 
 
 @pytest.mark.parametrize(
-    "payload", [b"", b"{}", b"[[],null,[]]", b"[[[1,1],[1,1],[1,NaN]],0,[]]", b"[[null,null,null],7,[]]"]
+    "payload",
+    [
+        b"",
+        b"{}",
+        b"[[],null,[]]",
+        b"[[[1,1],[1,1],[1,NaN]],0,[]]",
+        b"[[null,null,null],7,[]]",
+        b"[[null,null,null],0,[],3]",
+    ],
 )
 def test_a_report_that_makes_no_sense_is_ignored(bench, payload):
     bench.run(1)
@@ -181,3 +190,4 @@ def test_a_report_that_makes_no_sense_is_ignored(bench, payload):
 )
 def test_decoding_a_report_never_raises(document):
     assert isinstance(ProbeReport.decode(json.dumps(document).encode()), ProbeReport | None)
+    assert isinstance(AudienceReport.decode(json.dumps(document).encode()), AudienceReport | None)

@@ -6,7 +6,7 @@ import pytest
 from scapy.layers.inet import IP, TCP
 from scapy.utils import PcapReader
 
-from minicast.algorithms.relay.events import PublishStarted, RelayFlow, RelayPlan
+from minicast.algorithms.relay.events import PopularityPredicted, PublishStarted, RelayFlow, RelayPlan
 from minicast.common.events.playback import Played
 from minicast.common.events.segments import Uploaded
 from minicast.common.protocols.steering import INGEST_ADDRESS, PLAN_PORT, path_at
@@ -40,6 +40,8 @@ SCENARIO = f"""
       servers: [ingest]
       relay_capacity: 1Mbit
       period: 2s
+      beta: 0.5
+      load_growth: 0.1
       bar: 30s
       faults:
         - {{at: {THROTTLED_S}s, relay: near, rate: 50kbit}}
@@ -86,6 +88,11 @@ def test_every_frame_arrives_once(run):
     assert numbers == list(range(numbers[0], numbers[-1] + 1))
     assert run.metrics["upload_retries"] >= 1
     assert (run.metrics["upload_frames_lost"], run.metrics["upload_frames_repeated"]) == (0, 0)
+
+
+def test_the_origin_counts_each_channels_viewer_and_the_server_is_loaded(run):
+    assert [1, 1] in [plan.counted for plan in run.events(PopularityPredicted)]
+    assert run.metrics["ingested_load_pct"] > 0
 
 
 def test_hosts_dial_only_the_ingest_address(run):

@@ -30,7 +30,7 @@ def test_the_command_prints_the_assignment_and_a_bound(minicast, written):
     assert answer["relay_load"] == [[400], [800]]
 
 
-@pytest.mark.parametrize(("policy", "objective"), [("gra", 180), ("hybrid", 100), ("direct", 210)])
+@pytest.mark.parametrize(("policy", "objective"), [("gra", 130), ("fgra", 100), ("hybrid", 100), ("direct", 210)])
 def test_a_policy_is_solved_with_its_planner(written, policy, objective):
     assert solve(written(), policy)["objective"] == objective
 

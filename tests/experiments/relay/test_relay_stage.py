@@ -116,6 +116,10 @@ def test_faults_begin_and_end():
         ("relay.faults=[{at: 1s}]", "kills a relay or degrades it"),
         ("relay.direct.delay=[1ms, 2ms, 3ms]", "least, most"),
         ("relay.direct.delay=20", "no unit"),
+        ("relay.beta=1", "less than 1"),
+        ("relay={load_growth: 5, server_capacity: 2Mbit}", "whose loads add up to"),
+        ("relay.broadcasters=[{name: a, viewers: 7}, b]", "add up to 7, but there are 6"),
+        ("relay.broadcasters=[{name: a, viewers: 2}]", "add up to 2, but there are 6"),
         ("network.hosts=[u1]", "'b1' is not a host"),
     ],
 )
