@@ -79,9 +79,9 @@ class TrafficRecord:
     def estimate(self, now_s: float) -> tuple[float, float] | None:
         """One-way delay and loss. None if the hop is down or unknown.
 
-        The delay is from a connection's least round trip, since all others include the queue of its own segments.
+        The delay is from the least round trip of any connection, since others include the queue of our own segments.
         """
         if now_s - self._answered_s > _MEMORY_S:
             return None
         packets, resent = sum(each.packets for each in self._samples), sum(each.resent for each in self._samples)
-        return self._samples[-1].round_trip_s / 2, min(1.0, resent / max(packets, _FEWEST_PACKETS))
+        return min(each.round_trip_s for each in self._samples) / 2, min(1.0, resent / max(packets, _FEWEST_PACKETS))

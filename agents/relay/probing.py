@@ -120,7 +120,8 @@ class Prober:
         for hop, record in enumerate(self._traffic):
             if samples := record.read(self._context.clock.now()):
                 packets, resent = sum(each.packets for each in samples), sum(each.resent for each in samples)
-                self._context.log.emit(HopObserved(hop, round(500 * samples[-1].round_trip_s, 2), packets, resent))
+                delay_ms = 1000 * min(each.round_trip_s for each in samples) / 2
+                self._context.log.emit(HopObserved(hop, round(delay_ms, 2), packets, resent))
 
     async def run(
         self,

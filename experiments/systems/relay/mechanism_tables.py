@@ -53,10 +53,15 @@ def _observed_hops(observed: list[HopObserved], setup: RelaySetup) -> Table:
     targets, hops = [*setup.servers, *setup.relays], grouped(observed, attrgetter("source", "hop"))
     packets = {hop: sum(each.packets for each in seen) for hop, seen in hops.items()}
     rows: list[list[Cell]] = [
-        [f"{hop[0]} to {targets[hop[1]]}", hops[hop][-1].delay_ms, packets[hop], sum(each.resent for each in hops[hop])]
+        [
+            f"{hop[0]} to {targets[hop[1]]}",
+            min(each.delay_ms for each in hops[hop]),
+            packets[hop],
+            sum(each.resent for each in hops[hop]),
+        ]
         for hop in sorted(hops, key=packets.__getitem__, reverse=True)
     ]
-    return _first_rows(["Hop", "Last delay (ms)", "Packets", "Resent"], rows, "As passive probing saw them.")
+    return _first_rows(["Hop", "Least delay (ms)", "Packets", "Resent"], rows, "As passive probing saw them.")
 
 
 def _first_rows(columns: list[str], rows: list[list[Cell]], caption: str) -> Table:

@@ -164,7 +164,10 @@ def _popularity(run: Run) -> Metrics:
 def ingested_loads(run: Run, setup: RelaySetup) -> tuple[Floats, Floats]:
     """By server, the mean rate that it took in, and that rate as a load under the popularities of the moment."""
     plans, row_of = run.events(PopularityPredicted), {name: row for row, name in enumerate(setup.senders)}
-    times_s, popularities = [each.t for each in plans], [setup.popularity, *(each.predicted for each in plans)]
+    times_s, popularities = (
+        [each.t for each in plans],
+        [setup.popularity, *(np.array(each.predicted) for each in plans)],
+    )
     rates, loads = np.zeros((2, len(setup.servers)))
     for segment in (each for each in run.events(Ingested) if each.channel in row_of):
         popularity = popularities[bisect(times_s, segment.t)][row_of[segment.channel]]

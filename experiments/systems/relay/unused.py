@@ -10,6 +10,7 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine
 from minicast.experiments.systems.relay.network import is_own_network
 from minicast.experiments.systems.relay.setup import RelaySetup
+from minicast.experiments.systems.relay.viewers import later_audience
 
 
 def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unused]:
@@ -36,8 +37,9 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
     if settings.watch and "relay" in scenario.systems():
         yield from shared.unused_by_viewers(scenario, plan)
     else:
-        keys = "viewers.* relay.broadcasters.*.viewers relay.publishers.*.viewers"
-        yield Unused(keys, "nobody watches at the relay's origin")
+        yield Unused("viewers.*", "nobody watches at the relay's origin")
+    if not (settings.watch and "relay" in scenario.systems()) or later_audience(scenario):
+        yield Unused("relay.broadcasters.*.viewers relay.publishers.*.viewers", "`relay` starts no viewers of its own")
     if engine == "model":
         yield shared.network_off_the_path()
     if not setup.can_be_emulated:

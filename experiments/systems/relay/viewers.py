@@ -11,6 +11,12 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.relay.setup import ORIGIN, RelaySetup
 
 
+def later_audience(scenario: Scenario) -> str | None:
+    """The last stage of a chain, if it starts viewer1 and so on itself."""
+    last = scenario.stages()[-1]
+    return last.key if last.key != "relay" and last.group == "viewer" else None
+
+
 def _deal_channels(setup: RelaySetup, viewers: int) -> list[int]:
     """The row of the channel that each watches. Publishers come first: they are there to be watched."""
     order = sorted(setup.most_popular_first(), key=lambda row: row not in setup.publishers)
@@ -26,8 +32,8 @@ def start_viewers(scenario: Scenario, plan: Plan, setup: RelaySetup, feed_of: Ca
     """Returns the rows of the channels that they watch."""
     if not setup.settings.watch:
         return set()
-    if (last := scenario.stages()[-1]).key != "relay" and last.group == "viewer":  # it starts viewer1 and so on itself
-        plan.notes.append(f"The viewers are those of `{last.key}`, so `relay.watch` adds none at the origin.")
+    if stage := later_audience(scenario):
+        plan.notes.append(f"The viewers are those of `{stage}`, so `relay.watch` adds none at the origin.")
         return set()
     viewers = plan.audience.add("relay", add_viewer_hosts(scenario, plan, [plan.network.switch_of(ORIGIN)]))
     rows = _deal_channels(setup, len(viewers))

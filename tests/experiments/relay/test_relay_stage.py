@@ -92,6 +92,15 @@ def test_every_channel_leaves_a_feed_and_the_viewers_can_be_switched_off():
     assert "viewer" not in {host.role for host in plan.network.hosts.values()}
 
 
+def test_a_channels_viewers_are_noted_as_unused_when_a_later_stage_has_the_viewers():
+    notes = make_plan(shipped("relay.broadcasters=[{name: a, viewers: 2}, b]", "live={}")).notes
+    assert any("`relay` starts no viewers of its own" in note for note in notes)
+
+
+def test_the_weak_scenario_sets_nothing_in_vain():
+    assert not [note for note in make_plan(load_scenario("relay-weak")).notes if "effect" in note]
+
+
 def test_faults_begin_and_end():
     faults = "[{at: 2s, relay: r2, kill: true, lasts: 3s}, {at: 6s, relay: r1, loss: 30%, lasts: 1s}]"
     plan = make_plan(shipped(*STEADY, f"relay.faults={faults}"))

@@ -76,7 +76,7 @@ class _Comparison:
     """The planners on the paper's size of network, under every reading."""
 
     def __init__(self, conditions: Conditions) -> None:
-        self.broadcasters, self.counts = (200, (5, 10, 20)) if conditions.quick else (1000, (10, 25, 50, 100))
+        self.broadcasters, self.counts = (200, [5, 10, 20]) if conditions.quick else (1000, [10, 25, 50, 100])
         self._seeds, self._fewer_seeds = conditions.seeds(8, 8), conditions.seeds(5, 4)
         self._more_seeds = conditions.seeds(15, 15)
         of_planners = [each for assumption in (COST_UNIT, TIES, TOP_N) for each in assumption.values.values()]
