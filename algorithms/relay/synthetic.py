@@ -30,7 +30,7 @@ class DrawnNetwork(NamedTuple):
     """One problem three times, with other costs on its hops."""
 
     cost: Problem
-    delay_ms: Problem
+    delay_s: Problem
     loss: Problem
 
 
@@ -42,10 +42,10 @@ def draw_network(
     senders, middles, ends = (random.random((count, 2)) for count in (broadcasters, relays, servers))
 
     def hops(sources: Floats, targets: Floats, factor: float = 1.0) -> tuple[Floats, Floats, Floats]:
-        distance = np.hypot(*(sources[:, None, axis] - targets[:, axis] for axis in (0, 1)))
-        delay_ms = factor * (10 + 100 * distance) * random.lognormal(0, 0.5, distance.shape)
-        loss = factor * random.exponential(0.01, distance.shape)
-        return link_cost_ms(delay_ms / 1000, loss, recipe.alpha, recipe.percent_loss_s), delay_ms, loss
+        delay_s = 0.01 + 0.1 * np.hypot(*(sources[:, None, axis] - targets[:, axis] for axis in (0, 1)))
+        delay_s *= factor * random.lognormal(0, 0.5, delay_s.shape)
+        loss = factor * random.exponential(0.01, delay_s.shape)
+        return link_cost_ms(delay_s, loss, recipe.alpha, recipe.percent_loss_s), delay_s, loss
 
     bitrate = random.uniform(1, 3, broadcasters)
     popularity = np.ceil(10 * (1 + random.pareto(recipe.pareto_shape, broadcasters)))

@@ -63,10 +63,8 @@ class Steering(Service):
         return sorted({self.view.attachments[address].port.dpid for address in addresses})
 
     def on_start(self) -> Iterator[Message]:
-        roster = self._roster
-        for dpid in self._switches(
-            [*roster.addresses, *roster.relay_addresses, *filter(None, [roster.origin_address])]
-        ):
+        origin = [self._roster.origin_address] if self._roster.origin_address else []
+        for dpid in self._switches([*self._roster.addresses, *self._roster.relay_addresses, *origin]):
             yield from rules.intercept(dpid)
 
     def on_packet(self, port: Port, frame: bytes) -> Iterator[Message]:

@@ -74,10 +74,8 @@ class RelaySetup:
         most_popular = np.maximum(popularity, scenario.viewers.count if settings.beta else 0)
         heaviest_bps = server_load(bitrate, most_popular, settings.load_growth).max(initial=1)
         server_bps = settings.server_capacity or math.ceil(heaviest_bps) * math.ceil(1.5 * streams / len(servers))
-        capacity, server_limit = (
-            np.full((len(relays), len(servers)), link_bps),
-            np.full(len(servers), float(server_bps)),
-        )
+        capacity = np.full((len(relays), len(servers)), link_bps)
+        server_limit = np.full(len(servers), float(server_bps))
         publishers = range(first_publisher, count)
         stated = {index: each.viewers for index, each in listed.items() if each.viewers is not None}
         amounts = opens_s, bitrate, load, capacity, server_limit

@@ -47,7 +47,7 @@ class Day:
     def __init__(self, peak_channels: int, relays: int, seed: int, setting: Setting) -> None:
         drawn = network(round(peak_channels / _LIVE_AT_PEAK), relays, seed, setting.recipe)
         self.problem = replace(drawn.cost, capacity=drawn.cost.capacity * _LIVE_AT_PEAK)
-        self.delay_ms, self.seed, self._setting = drawn.delay_ms, seed, setting
+        self.delay_s, self.seed, self._setting = drawn.delay_s, seed, setting
         self.live = _draw_lives(self.problem.broadcasters, seed)
         self._plans: dict[tuple[str, int], Indices] = {}
 
@@ -141,6 +141,6 @@ def replay(day: Day, scheme: Scheme, setting: Setting, hours: Sequence[int]) -> 
     """
     everyone, live = np.arange(day.problem.broadcasters), day.live[_minutes(hours)]
     paths = assignments(day, scheme, setting, hours)
-    costs, delays_ms = (each.path_costs(everyone)[everyone, paths] * live for each in (day.problem, day.delay_ms))
-    by_minute = np.array([costs @ day.problem.popularity, rebuffers(delays_ms).sum(axis=1)])
+    costs, delays_s = (each.path_costs(everyone)[everyone, paths] * live for each in (day.problem, day.delay_s))
+    by_minute = np.array([costs @ day.problem.popularity, rebuffers(1000 * delays_s).sum(axis=1)])
     return by_minute.reshape(2, -1, 60).mean(axis=2)

@@ -20,7 +20,8 @@ def delay_and_loss(broadcasters: int, relays: int, seed: int, setting: Setting, 
     """The mean over viewers under FGRA, in ms and per cent."""
     drawn = network(broadcasters, relays, seed, replace(setting.recipe, alpha=alpha))
     paths = plan(drawn.cost, "FGRA", setting)
-    return np.array([drawn.delay_ms.objective(paths), 100 * drawn.loss.objective(paths)]) / drawn.cost.popularity.sum()
+    totals = np.array([1000 * drawn.delay_s.objective(paths), 100 * drawn.loss.objective(paths)])
+    return totals / drawn.cost.popularity.sum()
 
 
 def conduct(conditions: Conditions) -> Study:
