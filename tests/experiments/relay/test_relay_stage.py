@@ -92,6 +92,15 @@ def test_every_channel_leaves_a_feed_and_the_viewers_can_be_switched_off():
     assert "viewer" not in {host.role for host in plan.network.hosts.values()}
 
 
+def test_a_channels_viewers_are_noted_as_unused_when_a_later_stage_has_the_viewers():
+    notes = make_plan(shipped("relay.broadcasters=[{name: a, viewers: 2}, b]", "live={}")).notes
+    assert any("`relay` starts no viewers of its own" in note for note in notes)
+
+
+def test_the_weak_scenario_sets_nothing_in_vain():
+    assert not [note for note in make_plan(load_scenario("relay-weak")).notes if "effect" in note]
+
+
 def test_faults_begin_and_end():
     faults = "[{at: 2s, relay: r2, kill: true, lasts: 3s}, {at: 6s, relay: r1, loss: 30%, lasts: 1s}]"
     plan = make_plan(shipped(*STEADY, f"relay.faults={faults}"))
@@ -116,6 +125,10 @@ def test_faults_begin_and_end():
         ("relay.faults=[{at: 1s}]", "kills a relay or degrades it"),
         ("relay.direct.delay=[1ms, 2ms, 3ms]", "least, most"),
         ("relay.direct.delay=20", "no unit"),
+        ("relay.beta=1", "less than 1"),
+        ("relay={load_growth: 5, server_capacity: 2Mbit}", "whose loads add up to"),
+        ("relay.broadcasters=[{name: a, viewers: 7}, b]", "add up to 7, but there are 6"),
+        ("relay.broadcasters=[{name: a, viewers: 2}]", "add up to 2, but there are 6"),
         ("network.hosts=[u1]", "'b1' is not a host"),
     ],
 )
