@@ -39,6 +39,8 @@ class RelaySnapshot:
     onward_capacities_bps: tuple[tuple[float, ...], ...]
     """By relay and server."""
     server_capacities_bps: tuple[float, ...]
+    loads_bps: tuple[float, ...] = ()
+    """What each broadcaster takes of its server's capacity: its bitrate, or more with `relay.load_growth`."""
 
 
 @dataclass(frozen=True, kw_only=True)

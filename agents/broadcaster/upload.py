@@ -47,11 +47,11 @@ async def announce(transport: Transport, server_url: str, broadcast: Broadcast) 
             raise outcome
 
 
-async def put_segment(transport: Transport, server_url: str, segment: Segment) -> None:
-    """Sends a segment from its start, following it if it is still growing. It may be sent again."""
+async def put_segment(transport: Transport, server_url: str, segment: Segment) -> bytes:
+    """Sends a segment from its start, following it if it is still growing. It may be sent again. Returns the answer."""
     channel, track, number = segment.name
     body = await segment.read() if segment.complete else segment.stream()
-    await transport.ask("PUT", f"{server_url}/{channel}/{track}/{number}.m4s", body)
+    return await transport.ask("PUT", f"{server_url}/{channel}/{track}/{number}.m4s", body)
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ class Sender:
         self._scheduler, self._way, self._control = scheduler, way, control
         self._restarts, self._trains = restarts, trains
         self.written = self._sent = self.acknowledged = 0
+        self.sent_packets = self.resent_packets = self._furthest = 0
         self._flight: deque[Data] = deque()
         self._packets = self._serial = 0
         self._lost: deque[Span] = deque()
@@ -55,6 +56,10 @@ class Sender:
         self._timeouts, self._has_probed = 0, False
         self._before_timeout: tuple[int, float, float] | None = None
         self._due_s = self._alarm_s = math.inf
+
+    @property
+    def least_rtt_s(self) -> float:
+        return self._least_rtt_s
 
     def write(self, size_bytes: int) -> None:
         if not self._flight and self._serial:
@@ -173,6 +178,11 @@ class Sender:
         data = Data(start, end, self._serial, self._last_sent_s)
         self._flight.append(data)
         self._packets += data.packets
+        self.sent_packets += data.packets
+        if start < self._furthest:
+            self.resent_packets += data.packets
+        else:
+            self._furthest = end
         if self._packets > self._peak_packets or self._flight[0].serial > self._peak_until:
             self._peak_packets, self._peak_until = self._packets, self._serial
         self._way.send(data)

@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
-from minicast.agents.runtime.machine import Machine, machine
+from minicast.agents.runtime.machine import Machine, TcpReading, machine
 from minicast.common.errors import RunError
 from minicast.common.scheduler import Scheduler
 from minicast.experiments.engines.model.datagrams import DatagramSocket, DatagramTransport, Socket
@@ -50,6 +50,16 @@ class SimulatedMachine(Machine):
 
     def new_socket(self, kind: int = socket.SOCK_STREAM) -> Any:
         return self.open(DatagramSocket) if kind == socket.SOCK_DGRAM else self.open(StreamSocket)
+
+    def tcp_reading(self, connection: Any) -> TcpReading | None:
+        if connection.is_closed:
+            return None
+        if connection.connection is None:
+            return TcpReading()
+        sender = connection.connection.sender
+        least_s = sender.least_rtt_s if sender.least_rtt_s < math.inf else None
+        is_waiting = least_s is None or sender.acknowledged < sender.written
+        return TcpReading(least_s, sender.sent_packets, sender.resent_packets, sender.acknowledged, is_waiting)
 
     def carriers(self, interfaces: Iterable[str]) -> list[bool]:
         return [self._toward(name).is_up for name in interfaces]

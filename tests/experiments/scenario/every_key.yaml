@@ -60,6 +60,7 @@ sections:
 sections_for:
   trace.exact: {file: packets.down}
   events.viewers: [{at: 5s, viewers: 1}]
+  relay.broadcasters.viewers: [b1, b2]
   edge.events.viewers: [{at: 2s, channel: $channel, viewers: 6000}]
   deviation: {low: 0.05, mean: 0.1, high: 4}
   edge.events.start: [{at: 2s, start: $channel}]
