@@ -14,11 +14,15 @@ class SubscriptionEvent(Event):
 
 
 class Subscribed(SubscriptionEvent, kind="subscribed"):
-    """The controller prices a viewer's `path` from the source `origin`. `media` names each link's cell, if any."""
+    """The controller prices a viewer's `path` from the source `origin`. `media` names each link's cell, if any.
+
+    In stored delivery `origin` is the provider, which may be a cache, and viewers of the same `stream` share links.
+    """
 
     origin: str
     path: Sequence[str]
     media: dict[str, str]
+    stream: str | None = None
 
 
 class Unsubscribed(SubscriptionEvent, kind="unsubscribed"):
@@ -90,6 +94,37 @@ class CacheRequest(SegmentEvent, kind="cache_request"):
     hit: bool
     used_bytes: int
     evictions: int
+
+
+class LayerAsked(SegmentEvent, kind="layer_asked"):
+    """A cache took a request for a layer of stored video. `outcome` is `hit`, `forwarded`, or `merged` with one that it
+    had already forwarded. `used_bytes` is what it holds, and `evictions` counts from its start.
+    """
+
+    router: str
+    outcome: str
+    used_bytes: int
+    evictions: int
+
+
+class LayerRefused(SegmentEvent, kind="layer_refused"):
+    """Under HAVS, a router's own link has no time for this layer of stored video, or those above it."""
+
+    router: str
+
+
+class ChunkReceived(ViewerEvent, kind="chunk_received"):
+    """A viewer has `layers` of a stored chunk, of the number `requested`. `provider` is the nearest node that had them
+    all. Of their `bytes` on the wire, `cached_bytes` came from caches. `air` is the link that the viewer's cell shares.
+    """
+
+    number: int
+    layers: int
+    requested: int
+    provider: str
+    bytes: int
+    cached_bytes: int
+    air: str | None = None
 
 
 class Repaired(ViewerEvent, kind="repaired"):

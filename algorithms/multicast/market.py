@@ -68,10 +68,10 @@ class LinkMarket:
         self._capacities_mbps: Mapping[str, float] = {}
         self._media: Mapping[str, str] = {}
 
-    def admit(self, client: Client) -> None:
-        """Adds a viewer at the base layer, or moves one to another path. A viewer of another stream starts afresh."""
+    def admit(self, client: Client, *, afresh: bool = True) -> None:
+        """Adds a viewer at the base layer, or moves one to another path. A viewer of another stream starts `afresh`."""
         known = self._buyers.get(client.name)
-        if known and known.client.stream == client.stream:
+        if known and (known.client.stream == client.stream or not afresh):
             known.client = client
         else:
             self._buyers[client.name] = _Buyer(client, self._ladder_mbps[0], self.round)

@@ -22,6 +22,10 @@ class Kind(IntEnum):
     """From a viewer that has stopped watching."""
     WANTED = 4
     """To a source: `layers` of the video have members, so it need not send the rest. From one: a request for that."""
+    CHUNK_REPORT = 5
+    """A report from a viewer of stored video, in which `layers` counts the hops to its provider."""
+    LINK_RATE = 6
+    """To a router of stored video: `value` is the bit/s that video may use of its link number `video`, from 0."""
 
 
 class PriceHeader(Packet):

@@ -48,16 +48,28 @@ class Pricing:
 
     def subscribe(self, subscription: Subscription, now_s: float) -> None:
         """Also finds a new route for one that exists. One that no source can reach is dropped."""
-        route = self.route_to(subscription.address)
+        route = self._route_of(subscription)
         if route is None:
             self.unsubscribe(subscription, now_s, "unreachable")
         elif route != self.routes.get(subscription):
             self.routes[subscription] = route
             self.layers.setdefault(subscription, 1)
             path = tuple(port_name(self._view, port) for port in route.ports)
-            self._market.admit(Client(str(subscription), f"{route.source.host}/{subscription.video}", path))
+            stream = self._admit(subscription, route.source.host, path)
             _, media = usable_capacities(self._view, route.ports, 0.0, {})
-            self._log.emit(Subscribed(*self._about(subscription), route.source.host, path, media, t=now_s))
+            self._log.emit(Subscribed(*self._about(subscription), route.source.host, path, media, stream, t=now_s))
+
+    def _route_of(self, subscription: Subscription) -> TreePath | None:
+        return self.route_to(subscription.address)
+
+    def _admit(self, subscription: Subscription, origin: str, path: tuple[str, ...]) -> str | None:
+        """Returns the stream's name, if its origin and video do not tell it from all others."""
+        self._market.admit(Client(str(subscription), f"{origin}/{subscription.video}", path))
+        return None
+
+    def _is_time_to_grant(self, now_s: float) -> bool:
+        last, self._segment = self._segment, int((now_s + _REGRANT_LEAD_S) / self._config.segment_s)
+        return self._segment != last
 
     def unsubscribe(self, subscription: Subscription, now_s: float, reason: str) -> None:
         if self.routes.pop(subscription, None):
@@ -73,10 +85,8 @@ class Pricing:
         if changed := {link: rate for link, rate in capacities_bps.items() if self._capacities_bps.get(link) != rate}:
             self._log.emit(UsableCapacity(self.round, changed, t=now_s))
             self._capacities_bps.update(changed)
-        segment = int((now_s + _REGRANT_LEAD_S) / self._config.segment_s)
         capacities_mbps = {link: rate / self._config.unit_bps for link, rate in capacities_bps.items()}
-        by_name = self._market.play_round(capacities_mbps, media, regrant=segment != self._segment, now_s=now_s)
-        self._segment = segment
+        by_name = self._market.play_round(capacities_mbps, media, regrant=self._is_time_to_grant(now_s), now_s=now_s)
         quotes = {each: by_name[str(each)] for each in self.routes if str(each) in by_name}
         for subscription, quote in quotes.items():
             if quote.layers != self.layers[subscription]:

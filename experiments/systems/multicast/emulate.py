@@ -15,6 +15,7 @@ from minicast.experiments.plan.plan import Feed, Plan
 from minicast.experiments.plan.streams import start_player
 from minicast.experiments.plan.video import playout_of
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.systems.multicast.settings import MulticastSettings
 from minicast.experiments.systems.multicast.setup import (
     MulticastSetup,
     add_built_in_switches,
@@ -22,6 +23,8 @@ from minicast.experiments.systems.multicast.setup import (
     needs_steady_state,
 )
 from minicast.experiments.systems.multicast.steady.steps import plan_steady_state
+from minicast.experiments.systems.multicast.stored.agents import start_stored
+from minicast.experiments.systems.multicast.stored.steady import plan_stored_steady_state
 from minicast.media.codecs.svc.layers import LayerFormat
 from minicast.media.codecs.svc.loop import LayeredLoop, encode_loop
 from minicast.media.source.clip import Clip, open_clip, prepare_source
@@ -31,7 +34,8 @@ _LONGEST_LOOP_S = 60.0
 
 def emulate(scenario: Scenario, plan: Plan) -> None:
     if plan.engine == "model" and needs_steady_state(scenario):
-        plan_steady_state(scenario, plan)
+        is_stored = scenario.settings(MulticastSettings).is_stored
+        (plan_stored_steady_state if is_stored else plan_steady_state)(scenario, plan)
         return
     setup = assemble(scenario, plan)
     video, settings, address = scenario.video, setup.settings, plan.network.address
@@ -39,16 +43,18 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
     width, height = (4 * round(side / 4) for side in clip.size_at(settings.height))
     layout = LayerFormat(width, height, video.fps, video.segment_frames, settings.layer_rates_bps)
     catalogue = Catalogue(setup.pricing.channels, layout)
-    loop = None if plan.feeds else _noted_loop(plan, clip, layout)
+    loop = None if plan.feeds else _noted_loop(plan, clip, layout, settings.is_stored)
+    if settings.is_stored:
+        start_stored(setup, plan, loop)
+        _start_cross_traffic(setup, plan)
+        return
     urls = {feed.channel: feed.endpoints["dash"] for feed in plan.feeds}
     for host in setup.sources:
         config = source.SourceConfig(address(host), catalogue, loop or urls, settings.multicasts)
         plan.at(0, StartAgent(host, host, source.main, config))
     _start_caches(setup, plan, catalogue)
     _start_viewers(setup, plan, loop)
-    for index, flow in enumerate(settings.cross_traffic, start=1):
-        sending = cross_traffic.CrossTrafficConfig(address(flow.receiver), flow.rate, flow.until_s)
-        plan.at(flow.at, StartAgent(f"cross-traffic{index}", flow.sender, cross_traffic.main, sending))
+    _start_cross_traffic(setup, plan)
     if settings.multicasts:
         plan.services.append(MulticastService(setup.pricing, settings.policy(), map(address, setup.caches)))
     if plan.feeds:  # later stages get the same channels, now from the caches
@@ -65,15 +71,22 @@ def encode_ahead(clip: Clip, layout: LayerFormat, duration_s: float) -> LayeredL
     return encode_loop(prepare_source(clip, (layout.width, layout.height), layout.fps, length_s), layout, segments)
 
 
-def _noted_loop(plan: Plan, clip: Clip, layout: LayerFormat) -> LayeredLoop:
+def _noted_loop(plan: Plan, clip: Clip, layout: LayerFormat, is_stored: bool) -> LayeredLoop:
     loop = encode_ahead(clip, layout, plan.duration_s)
     if clip.credit:
         plan.notes.append(f"Footage: {clip.credit}.")
+    live = "The layers were encoded ahead and released at live pace, so latency leaves out encoding. "
     plan.notes.append(
-        f"The layers were encoded ahead and released at live pace, so latency leaves out encoding. Every video loops "
-        f"the same {loop.segments * layout.segment_s:g} s of the clip, each from its own starting point."
+        f"{'' if is_stored else live}Every video loops the same {loop.segments * layout.segment_s:g} s of the clip, "
+        "each from its own starting point."
     )
     return loop
+
+
+def _start_cross_traffic(setup: MulticastSetup, plan: Plan) -> None:
+    for index, flow in enumerate(setup.settings.cross_traffic, start=1):
+        sending = cross_traffic.CrossTrafficConfig(plan.network.address(flow.receiver), flow.rate, flow.until_s)
+        plan.at(flow.at, StartAgent(f"cross-traffic{index}", flow.sender, cross_traffic.main, sending))
 
 
 def _start_caches(setup: MulticastSetup, plan: Plan, catalogue: Catalogue) -> None:

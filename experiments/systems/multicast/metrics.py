@@ -4,19 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minicast.algorithms.multicast.events import CacheRequest, LayersReceived, Repaired, Subscribed
+from minicast.algorithms.multicast.events import CacheRequest, LayerAsked, LayersReceived, Repaired, Subscribed
 from minicast.algorithms.multicast.utility import total_utility
-from minicast.common.events.playback import Played, ViewerJoined
+from minicast.common.events.playback import Played, Requested, ViewerJoined
 from minicast.common.events.testbed import Traffic
 from minicast.controller.multicast.routes import direction_name
 from minicast.experiments.results.metric import Metric, Metrics
 from minicast.experiments.results.run import Run
 from minicast.experiments.systems.multicast.settings import MulticastSettings
 from minicast.experiments.systems.multicast.settling import Disturbance, Tracking
+from minicast.experiments.systems.multicast.stored import metrics as stored
 
 _ALLOWED_ROUNDS = 120
 
 METRICS = [
+    Metric(
+        "requested_kbps",
+        "nominal",
+        None,
+        "The stated rate of the layers that viewers asked for or joined, over all segments. Compare `bitrate_kbps`.",
+        "Requested",
+    ),
     Metric("utility_mean", "nominal", "higher", "Of the layers' stated rates, over all video played.", "Utility", True),
     Metric(
         "demand_error_pct",
@@ -43,7 +51,10 @@ METRICS = [
         "Bytes saved on the trees' links between switches, against a copy of its layers for each viewer.",
     ),
     Metric("repaired_pct", "measured", "lower", "Of the bytes that multicast viewers got, those that came over HTTP."),
-    Metric("cache_hit_pct", "measured", "higher", "The requests that caches could answer. Null in a steady state."),
+    Metric(
+        "cache_hit_pct", "measured", "higher", "The requests that caches could answer. Null in a live steady state."
+    ),
+    *stored.METRICS,
 ]
 
 
@@ -51,15 +62,25 @@ def metrics(run: Run) -> Metrics:
     tracking = Tracking(run)
     error = tracking.mean_error()
     return {
+        "requested_kbps": _requested_kbps(run),
         **_quality(run),
         "demand_error_pct": None if error is None else round(100 * error, 2),
         **_settling(tracking.changes(), run.scenario.settings(MulticastSettings).round),
         **_bytes(run),
+        **stored.metrics(run, final_counters(run)),
     }
 
 
 def layers_by_track(settings: MulticastSettings) -> dict[str, int]:
     return {track.name: layer for layer, track in enumerate(settings.tracks, start=1)}
+
+
+def _requested_kbps(run: Run) -> float | None:
+    tracks, is_last = run.scenario.settings(MulticastSettings).tracks, run.scenario.ends_with("multicast")
+    rates_bps = [tracks[event.joined - 1].bitrate_bps for event in run.events(LayersReceived) if event.joined]
+    if is_last and not rates_bps:  # otherwise these are the requests of a later stage's viewers
+        rates_bps = [event.bitrate_bps for event in run.events(Requested)]
+    return round(float(np.mean(rates_bps)) / 1000, 1) if rates_bps else None
 
 
 def _quality(run: Run) -> Metrics:
@@ -121,18 +142,22 @@ def between_switches(run: Run) -> set[str]:
 
 
 def _bytes(run: Run) -> Metrics:
-    counters, inner = final_counters(run), between_switches(run)
+    counters = final_counters(run)
+    cells = {link_ends(run)[air][1] for air in stored.air_bytes(run, counters)}
+    inner = between_switches(run) - {direction for direction, ends in link_ends(run).items() if cells & set(ends)}
     copies = {direction: size for direction, size in unicast_bytes(run).items() if direction in inner & counters.keys()}
     repaired = sum(event.bytes for event in run.events(Repaired))
     received = repaired + sum(event.multicast_bytes for event in run.events(LayersReceived))
-    requests = run.events(CacheRequest)
+    hits = [event.hit for event in run.events(CacheRequest)] + [
+        each.outcome == "hit" for each in run.events(LayerAsked)
+    ]
     carried = sum(counters[direction].bytes for direction in inner & counters.keys())
     saved = sum(size - counters[direction].bytes for direction, size in copies.items())
     return {
         "backbone_mb": round(carried / 1e6, 3) if inner & counters.keys() else None,
         "saved_against_unicast_pct": _percent(saved, sum(copies.values())),
         "repaired_pct": _percent(repaired, received),
-        "cache_hit_pct": _percent(sum(event.hit for event in requests), len(requests)),
+        "cache_hit_pct": _percent(sum(hits), len(hits)),
     }
 
 

@@ -19,6 +19,7 @@ from minicast.experiments.results.run import Run
 from minicast.experiments.systems.multicast import metrics
 from minicast.experiments.systems.multicast.settings import MulticastSettings
 from minicast.experiments.systems.multicast.settling import SETTLED_WITHIN, Disturbance, Tracking
+from minicast.experiments.systems.multicast.stored import report as stored
 
 _MOST_VIEWERS, _MOST_PRICES, _MOST_TREES, _MOST_BARS, _MOST_CAUSES = 20, 8, 6, 12, 4
 _SAMPLES = 600
@@ -34,11 +35,14 @@ def chapters(run: Run) -> list[Chapter]:
         if settings.multicasts
         else "Each player chooses its layers alone, and fetches its own copy over HTTP. There are no prices."
     )
+    if settings.is_stored and not tracking.optima:
+        about_rates = "There are no prices. Under BOLA each player chooses its layers, and under HAVS each router."
     about_trees = "A link carries each layer of a video once, however many viewers are behind it."
     chapters = [
         Chapter("Multicast rates", about_rates, rates),
         Chapter("Multicast trees", about_trees, [*_tree_chart(run), *_savings_chart(run)]),
         Chapter("Edge caches", "", _cache_table(run)),
+        stored.chapter(run),
     ]
     return [chapter for chapter in chapters if chapter.blocks]
 

@@ -63,7 +63,8 @@ class WatchSettings(Section):
 
 class CacheSettings(Section):
     at: list[str] | None = None
-    """The switches that have a cache. By default, those of the built-in topology, and none in your own."""
+    """The switches that have a cache. By default, those of the built-in topology, and none in your own. In stored
+    delivery, all: one that is left out is a wireless cell."""
     size: Size | None = None
     """By default each draws one of the paper's 25, 50 and 100 MB, times `scale`."""
     eviction: Eviction = "lru"
@@ -88,6 +89,8 @@ class CrossTrafficSettings(Section):
 class MulticastSettings(Section):
     rate_control: PolicyName = policies.RATE_CONTROL.default
     """The policy that sets the viewers' rates and layers."""
+    delivery: Literal["live", "stored"] = "live"
+    """Live video on multicast trees, or, as in the paper, stored chunks on request through a cache at every router."""
     topology: Literal["forest", "tree", "network"] | None = None
     """One of the paper's, or the `network:` section. By default the latter if it has switches, or else the forest."""
     scale: Annotated[float, Field(gt=0, le=100)] = 0.1
@@ -146,6 +149,10 @@ class MulticastSettings(Section):
     @property
     def multicasts(self) -> bool:
         return self.rate_control != policies.UNICAST
+
+    @property
+    def is_stored(self) -> bool:
+        return self.delivery == "stored"
 
     def policy(self) -> RateControl:
         return policies.make_policy(self.rate_control, step=self.step, gain=self.gain)

@@ -144,6 +144,6 @@ def _follow_viewer(event: Subscribed | Unsubscribed, clients: dict[Key, Client],
         clients.pop(key, None)
         return f"{key[0]} {'leaves' if event.reason == 'left' else 'is ' + event.reason}"
     verb = "is rerouted" if key in clients else "joins"
-    clients[key] = Client("/".join(key), f"{event.origin}/{key[1]}", tuple(event.path))
+    clients[key] = Client("/".join(key), event.stream or f"{event.origin}/{key[1]}", tuple(event.path))
     media.update(event.media)
     return f"{key[0]} {verb}"

@@ -24,6 +24,8 @@ from minicast.topologies.network import Network, Shaping
 _PAPER_CACHE_BYTES = (25e6, 50e6, 100e6)
 _MOST_VIDEO_BPS, _MOST_AUDIENCE_BPS = 5e6, 50e6
 """Beyond these, following every datagram takes longer than the run lasts."""
+_STORED_HOP_S = 0.01
+"""The delay between built-in routers, where requests go from one to the next. The paper gives none."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def assemble(scenario: Scenario, plan: Plan) -> MulticastSetup:
         fix = "Add switches to `network:`, or choose the topology `forest` or `tree`."
         raise InputError("multicast needs switches", place="multicast.topology", fix=fix)
     sources = _add_sources(scenario, plan, built_in)
-    caches = _add_caches(scenario, plan, built_in)
+    caches = _add_caches(scenario, plan, built_in, sources)
     if built_in:
         hosts = _attach_viewers(scenario, plan, built_in, count)
     elif settings.audience is not None and all(entry.host in network.hosts for entry in settings.audience):
@@ -121,7 +123,9 @@ def add_built_in_switches(scenario: Scenario, plan: Plan) -> PaperTopology | Non
     for name in dict.fromkeys(name for *ends, _ in topology.links for name in map(str, ends)):
         network.add_switch(name)
     for upper, lower, rate_mbps in topology.links:
-        network.add_link(lower, upper, Shaping(rate_mbps * settings.unit_bps))
+        network.add_link(
+            lower, upper, Shaping(rate_mbps * settings.unit_bps, delay_s=_STORED_HOP_S * settings.is_stored)
+        )
     if plan.feeds:
         network.add_link(topology.sources[0], network.switch_of(plan.feeds[0].host), Shaping())
     return topology
@@ -144,9 +148,13 @@ def _add_sources(scenario: Scenario, plan: Plan, built_in: PaperTopology | None)
     return sources
 
 
-def _add_caches(scenario: Scenario, plan: Plan, built_in: PaperTopology | None) -> dict[str, int]:
+def _add_caches(scenario: Scenario, plan: Plan, built_in: PaperTopology | None, sources: list[str]) -> dict[str, int]:
     settings, random = scenario.settings(MulticastSettings), Random(f"{scenario.seed} multicast caches")
     switches = settings.caches.at if settings.caches.at is not None else built_in.caches if built_in else ()
+    if settings.is_stored:  # a source is its own router's cache
+        beside_source = {plan.network.switch_of(source) for source in sources}
+        routers = plan.network.switches if settings.caches.at is None else switches
+        switches = [switch for switch in routers if switch not in beside_source]
     caches = {}
     for index, switch in enumerate(dict.fromkeys(switches), start=1):
         _add_server(scenario, plan, f"cache{index}", "cache", plan.network.known_switch(switch, "multicast.caches.at"))
@@ -167,11 +175,22 @@ def _attach_viewers(scenario: Scenario, plan: Plan, topology: PaperTopology, cou
         else:
             at_rate = scenario.viewers.model_copy(update={"rate": access.rate_mbps * unit_bps})
             ((down, up),) = access_links(scenario.model_copy(update={"viewers": at_rate}), plan, 1)
-        if access.shared and not given:
+        switch = access.switch
+        if access.shared and not given and scenario.settings(MulticastSettings).is_stored:
+            switch, down = _add_cell(plan.network, access.switch, down), replace(down, rate_bps=None)
+        elif access.shared and not given:
             down = replace(down, medium=plan.network.add_medium(f"{access.switch}-air", down.rate_bps).name)
         names.append(f"viewer{index + 1}")
-        attach_host(scenario, plan, names[-1], "viewer", access.switch, down, up)
+        attach_host(scenario, plan, names[-1], "viewer", switch, down, up)
     return names
+
+
+def _add_cell(network: Network, access_point: str, down: Shaping) -> str:
+    """A switch that copies what one link brings, which is thus carried once for all its viewers."""
+    if (cell := f"{access_point}-air") not in network.switches:
+        air = Shaping(down.rate_bps, queue_bytes=down.queue_bytes, queue_packets=down.queue_packets)
+        network.add_link(network.add_switch(cell).name, access_point, air, Shaping())
+    return cell
 
 
 def _viewer_switches(scenario: Scenario, network: Network, sources: list[str]) -> list[str]:

@@ -23,7 +23,9 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
         yield Unused("multicast.step", "only `dda` and its variants have one")
     if settings.rate_control != "shared-prices":
         yield Unused("multicast.gain", "only `shared-prices` has one")
-    if not settings.multicasts:
+    if settings.is_stored:
+        yield Unused("viewers.catch_up viewers.max_drift", "stored video has no live edge to regain")
+    elif not settings.multicasts:
         yield Unused("multicast.round multicast.headroom", "`bola` keeps no prices")
     if plan.feeds:
         yield Unused("multicast.videos", "the channels come from an earlier stage")
@@ -44,5 +46,6 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
         yield shared.network_off_the_path()
         if needs_steady_state(scenario):
             yield Unused("video.source multicast.height", shared.NO_PICTURES)
-            yield Unused("multicast.caches.size multicast.caches.eviction", "in a steady state caches never fill")
+            if not settings.is_stored:
+                yield Unused("multicast.caches.size multicast.caches.eviction", "in a steady state caches never fill")
             yield Unused("viewers.jitter viewers.uplink", "a steady state has no packets")

@@ -37,6 +37,11 @@ class FluidNetwork:
         for facts in self._view.ports.values():
             log.emit(Capacity(facts.link, facts.toward, facts.rate_bps, t=0.0))
 
+    @property
+    def varies(self) -> bool:
+        """Whether `advance` can change any rate."""
+        return bool(self._traces or self._cross)
+
     def advance(self, now_s: float) -> None:
         for port, trace in self._traces.items():
             if (rate_bps := trace.rate_at(now_s)) != (facts := self._view.ports[port]).rate_bps:

@@ -1,0 +1,1 @@
+"""The agents of stored delivery: routers, and the fetcher of the players."""

@@ -1,0 +1,1 @@
+"""Stored delivery: the system as its paper describes it."""

@@ -1,0 +1,46 @@
+"""The report's chapter on stored delivery: who provided the chunks, what each router did, and the cells."""
+
+from collections import Counter
+
+from minicast.algorithms.multicast.events import ChunkReceived, LayerAsked, LayerRefused, Subscribed
+from minicast.common.grouping import grouped
+from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Table
+from minicast.experiments.results.run import Run
+from minicast.experiments.systems.multicast.metrics import final_counters, link_ends
+from minicast.experiments.systems.multicast.stored.metrics import air_bytes
+
+
+def chapter(run: Run) -> Chapter:
+    about = "Requests go from router to router until one has the layer. Every cache on the way back keeps it."
+    return Chapter("Stored delivery", about, [*_router_table(run), *_cell_table(run)])
+
+
+def _router_table(run: Run) -> list[Block]:
+    provided = Counter(event.provider for event in run.events(ChunkReceived))
+    priced = Counter(event.origin for event in run.events(Subscribed))
+    refused = Counter(event.router for event in run.events(LayerRefused))
+    asked = grouped(run.events(LayerAsked), lambda event: event.router)
+    switches = dict(link["between"] for link in run.network.get("links", ()))
+    rows: list[list[Cell]] = []
+    for name in sorted({*provided, *asked, *refused}, key=lambda name: (len(name), name)) if provided else ():
+        row: list[Cell] = [name, switches.get(name), provided[name], priced[name], refused[name]]
+        if requests := asked.get(name):
+            outcomes, last = Counter(event.outcome for event in requests), requests[-1]
+            row += [len(requests), outcomes["hit"], outcomes["merged"], round(last.used_bytes / 1e6, 2), last.evictions]
+        else:
+            row += [None] * 5
+        rows.append(row)
+    columns = ["Node", "At", "Chunks provided", "Paths priced", "Chunks cut short"]
+    columns += ["Layers asked for", "Hits", "Merged", "Held (MB)", "Evictions"]
+    caption = "A chunk's provider is the nearest node that had all its layers. Its viewer pays for the path from there."
+    return [Table(columns, rows, caption)] if rows else []
+
+
+def _cell_table(run: Run) -> list[Block]:
+    ends = link_ends(run)
+    rows: list[list[Cell]] = [
+        [ends[air][1], *(round(size / 1e6, 2) for size in (received, carried, received - carried))]
+        for air, (received, carried) in sorted(air_bytes(run, final_counters(run)).items())
+    ]
+    caption = "A cell's link carries a layer once for all who want it. Repairs and unfinished chunks count as carried."
+    return [Table(["Cell", "Received (MB)", "Carried (MB)", "Saved (MB)"], rows, caption)] if rows else []
