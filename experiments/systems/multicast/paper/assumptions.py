@@ -1,0 +1,99 @@
+"""What the paper leaves out of the simulation behind Figs. 7 and 8."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from minicast.algorithms.multicast.prices import DEFAULT_STEP
+from minicast.experiments.reproduce.claims import Assumption
+
+ROUND_S = 0.1
+"""Prices travel with requests and data, so a round lasts about a round trip. Only the step over it sets their pace."""
+
+Measure = Literal["played", "requested", "demanded", "over time"]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The defaults are the main reading."""
+
+    buffer_s: float = 20.0
+    waits: bool = True
+    havs: Literal["all layers", "throughput", "order only"] = "all layers"
+    bola: Literal["buffer", "guarded"] = "buffer"
+    step: float = DEFAULT_STEP
+    inner_capacity: float = 1.0
+    """Multiplies that of the links between routers."""
+    fill: float = 1.0
+    """Of its stated rate, what a layer takes of a link."""
+    measure: Measure = "played"
+
+
+MAIN = Setting()
+
+BUFFER = Assumption(
+    "Player's buffer",
+    {"20 s": MAIN, "4 s": Setting(buffer_s=4), "60 s": Setting(buffer_s=60)},
+    "Not given. From two chunks, the least that hides a download, to half of a video.",
+)
+PLAYER = Assumption(
+    "A chunk whose higher layers are late",
+    {"the player waits": MAIN, "it plays those that have come": Setting(waits=False)},
+    "Clients request a bitrate and all three policies stall, so they wait. Layered video would allow either.",
+)
+HAVS = Assumption(
+    "HAVS",
+    {
+        "clients ask for all, routers drop layers": MAIN,
+        "clients ask by throughput, routers drop layers": Setting(havs="throughput"),
+        "clients ask by throughput, routers only reorder": Setting(havs="order only"),
+    },
+    "Section II gives its window at each link, its priorities and that each node adapts the rate, but not its clients.",
+)
+BOLA = Assumption(
+    "BOLA",
+    {"by the buffer alone": MAIN, "held to the measured throughput": Setting(bola="guarded")},
+    'Section VI says that it asks "regardless of the link capacity". Players that ship it add guards.',
+)
+STEP = Assumption(
+    "Step of H-DDA in Figs. 7 and 8",
+    {f"{DEFAULT_STEP:g}": MAIN, "0.0005": Setting(step=0.0005), "0.05": Setting(step=0.05)},
+    f"Not given. With rounds of {ROUND_S:g} s, from the order of Theorem 2's bound to a hundred times that.",
+)
+INNER_LINKS = Assumption(
+    "Links between routers",
+    {"7 to 20 Mbit/s": MAIN, "half of that": Setting(inner_capacity=0.5), "ten times that": Setting(inner_capacity=10)},
+    "The text gives only the access rates. The range runs from a core that limits most clients to one that limits none.",
+)
+LAYER_SIZE = Assumption(
+    "Size of a layer",
+    {"its stated rate": MAIN, "15% less": Setting(fill=0.85), "5% more": Setting(fill=1.05)},
+    "The stated rates are averages over eight films. A film may lie below them, and headers add to them.",
+)
+MEASURE = Assumption(
+    "Bitrate in Fig. 7",
+    {
+        "of the chunks played": MAIN,
+        "H-DDA's rate before rounding": Setting(measure="demanded"),
+        "over all time, stalls included": Setting(measure="over time"),
+    },
+    'It is defined only as a mean over users. The text says that H-DDA\'s "tracks" the optimum, which is not rounded.',
+)
+FAVOURABLE = Assumption(
+    "All at once, for Figs. 7 and 8",
+    {
+        "the main readings": MAIN,
+        "for bitrate: requests count, 4 s of buffer, cautious baselines": Setting(
+            buffer_s=4, havs="throughput", bola="guarded", measure="requested"
+        ),
+        "for stalls: small layers, wide core, 4 s of buffer, HAVS only reorders": Setting(
+            buffer_s=4, havs="order only", inner_capacity=10, fill=0.85
+        ),
+        "for stalls: the same, and players do not wait": Setting(
+            buffer_s=4, havs="order only", inner_capacity=10, fill=0.85, waits=False
+        ),
+    },
+    "The combinations of the readings above that should help H-DDA most, or its baselines least.",
+)
+
+OF_RUNS = (BUFFER, PLAYER, HAVS, BOLA, STEP, INNER_LINKS, LAYER_SIZE, FAVOURABLE)
+"""Those that change what happens, and not only what is counted."""
