@@ -15,9 +15,13 @@ def round_to_nearest(problem: Problem, rates_mbps: Floats) -> Integers:
     return np.abs(rates_mbps[:, None] - problem.ladder_mbps).argmin(axis=1) + 1
 
 
+def round_down(problem: Problem, rates_mbps: Floats) -> Integers:
+    return np.maximum(np.searchsorted(problem.ladder_mbps, rates_mbps + TOLERANCE_MBPS, side="right"), 1)
+
+
 def round_safely(problem: Problem, rates_mbps: Floats) -> Integers:
     """Rounds down, then hands out the room that is left. Only base layers can overload a link, whatever the rates."""
-    layers = np.maximum(np.searchsorted(problem.ladder_mbps, rates_mbps + TOLERANCE_MBPS, side="right"), 1)
+    layers = round_down(problem, rates_mbps)
     _shed(problem, rates_mbps, layers)
     _lift(problem, rates_mbps, layers)
     return layers

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from minicast.algorithms.multicast.market import PricingConfig
 from minicast.algorithms.multicast.policy import RateControl
+from minicast.algorithms.multicast.prices import Dda, HDda
 from minicast.algorithms.multicast.problem import Client
 from minicast.common.events import EventLog
 from minicast.controller.multicast.pricing import Pricing, Subscription
@@ -31,7 +32,7 @@ class ProviderPricing(Pricing):
         self._provider: dict[Subscription, str] = {}
         self._began_s: dict[Subscription, float] = {}
         # The paper's clients round their own demands, so their layers follow every price.
-        self._always_grants = type(policy).layers is RateControl.layers
+        self._always_grants = isinstance(policy, Dda | HDda)
         self._has_changed = False
 
     def follow(self, subscription: Subscription, hops: int, now_s: float) -> None:

@@ -58,11 +58,17 @@ class Face:
 
     def in_flight(self, name: LayerName) -> int:
         """The bits of the parts that an asker cannot have missed yet."""
-        since_s, bits = self._wire.now() - self.config.in_flight_s, 0
-        for sent_s, sent, bit in self._sent:
-            if sent == name and sent_s > since_s:
+        self._forget_arrivals()
+        bits = 0
+        for _, sent, bit in self._sent:
+            if sent == name:
                 bits |= bit
         return bits
+
+    def _forget_arrivals(self) -> None:
+        since_s = self._wire.now() - self.config.in_flight_s
+        while self._sent and self._sent[0][0] <= since_s:
+            self._sent.popleft()
 
     def reorder(self) -> None:
         """After a request. Under HAVS low layers come first and, within a layer, the videos most asked for here."""
@@ -106,9 +112,8 @@ class Face:
     def _send_part(self, name: LayerName, job: Job, bit: int) -> None:
         position, hops = bit.bit_length() - 1, 1 if job.is_held else job.layer.hops + 1
         self._wire.send(self.config.address, Part(*name, position, hops, job.layer.parts[position]))
+        self._forget_arrivals()
         self._sent.append((self._free_s, name, bit))
-        while self._sent[0][0] < self._free_s - self.config.in_flight_s - self._library.repeat_s:
-            self._sent.popleft()
         job.wanted ^= bit
         if not job.wanted:
             del self.jobs[name]

@@ -62,7 +62,7 @@ STEP = Assumption(
 INNER_LINKS = Assumption(
     "Links between routers",
     {"7 to 20 Mbit/s": MAIN, "half of that": Setting(inner_capacity=0.5), "ten times that": Setting(inner_capacity=10)},
-    "The text gives only the access rates. The range runs from a core that limits most clients to one that limits none.",
+    "The text gives only the access rates. From a core that limits most clients to one that limits none.",
 )
 LAYER_SIZE = Assumption(
     "Size of a layer",
