@@ -174,4 +174,5 @@ class ChunkClient:
         sizes = [self._library.wire_bytes(name) for name in names]
         cached = sum(size for size, layer in zip(sizes, layers, strict=True) if layer.hops < len(config.providers))
         counts = self._number, len(layers), self._requested, config.providers[self.hops - 1], sum(sizes), cached
-        playout.emit(ChunkReceived(*playout.who, *counts, config.air, t=self._wire.now()))
+        viewer, channel = playout.who
+        playout.emit(ChunkReceived(viewer, channel, *counts, config.air, t=self._wire.now()))

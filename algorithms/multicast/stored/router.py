@@ -110,8 +110,8 @@ class Router:
         if self._config.parent:
             is_first = job.layer.missing and name not in self._coming
             outcome = "hit" if job.is_held else "forwarded" if is_first else "merged"
-            state = self._config.name, outcome, self._cache.used_bytes, self._cache.evictions
-            self._emit(LayerAsked(*self._library.describe(name), *state, t=self._wire.now()))
+            about, cache = (*self._library.describe(name), self._config.name), self._cache
+            self._emit(LayerAsked(*about, outcome, cache.used_bytes, cache.evictions, t=self._wire.now()))
 
     def _keep_to_window(self, face: Face) -> list[tuple[int, int]]:
         """Returns the chunks that have lost layers."""

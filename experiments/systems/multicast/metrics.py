@@ -77,9 +77,10 @@ def layers_by_track(settings: MulticastSettings) -> dict[str, int]:
 
 def _requested_kbps(run: Run) -> float | None:
     tracks, is_last = run.scenario.settings(MulticastSettings).tracks, run.scenario.ends_with("multicast")
+    names = {track.name for track in tracks}
     rates_bps = [tracks[event.joined - 1].bitrate_bps for event in run.events(LayersReceived) if event.joined]
     if is_last and not rates_bps:  # otherwise these are the requests of a later stage's viewers
-        rates_bps = [event.bitrate_bps for event in run.events(Requested)]
+        rates_bps = [event.bitrate_bps for event in run.events(Requested) if event.track in names]
     return round(float(np.mean(rates_bps)) / 1000, 1) if rates_bps else None
 
 
@@ -143,7 +144,7 @@ def between_switches(run: Run) -> set[str]:
 
 def _bytes(run: Run) -> Metrics:
     counters = final_counters(run)
-    cells = {link_ends(run)[air][1] for air in stored.air_bytes(run, counters)}
+    cells = {counters[air].toward for air in stored.air_bytes(run, counters)}
     inner = between_switches(run) - {direction for direction, ends in link_ends(run).items() if cells & set(ends)}
     copies = {direction: size for direction, size in unicast_bytes(run).items() if direction in inner & counters.keys()}
     repaired = sum(event.bytes for event in run.events(Repaired))

@@ -42,7 +42,7 @@ def chapters(run: Run) -> list[Chapter]:
         Chapter("Multicast rates", about_rates, rates),
         Chapter("Multicast trees", about_trees, [*_tree_chart(run), *_savings_chart(run)]),
         Chapter("Edge caches", "", _cache_table(run)),
-        stored.chapter(run),
+        stored.chapter(run, metrics.final_counters(run)),
     ]
     return [chapter for chapter in chapters if chapter.blocks]
 

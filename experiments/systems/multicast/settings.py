@@ -64,7 +64,7 @@ class WatchSettings(Section):
 class CacheSettings(Section):
     at: list[str] | None = None
     """The switches that have a cache. By default, those of the built-in topology, and none in your own. In stored
-    delivery, all: one that is left out is a wireless cell."""
+    delivery, all but the sources' own, which need none. One that is left out is a wireless cell."""
     size: Size | None = None
     """By default each draws one of the paper's 25, 50 and 100 MB, times `scale`."""
     eviction: Eviction = "lru"

@@ -153,7 +153,7 @@ def _add_caches(scenario: Scenario, plan: Plan, built_in: PaperTopology | None, 
     switches = settings.caches.at if settings.caches.at is not None else built_in.caches if built_in else ()
     if settings.is_stored:  # a source is its own router's cache
         beside_source = {plan.network.switch_of(source) for source in sources}
-        routers = plan.network.switches if settings.caches.at is None else switches
+        routers = plan.network.fixed_switches() if settings.caches.at is None else switches
         switches = [switch for switch in routers if switch not in beside_source]
     caches = {}
     for index, switch in enumerate(dict.fromkeys(switches), start=1):

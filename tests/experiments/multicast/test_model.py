@@ -104,3 +104,10 @@ def test_the_chapters_draw_for_a_whole_run_and_are_absent_for_an_empty_one(run_s
     empty = Run(tmp_path, run.scenario, None, "emulation", "failed", 0.0, {})
     assert report.chapters(empty) == []
     assert metrics(empty) == dict.fromkeys(metric.name for metric in METRICS)
+
+
+@pytest.mark.parametrize(("policy", "layers"), [("shared-prices", 2), ("h-dda", 3)])
+def test_the_requested_bitrate_is_that_of_the_layers_joined(model, policy, layers):
+    run = model(f"multicast.rate_control={policy}", "multicast.audience=[viewer1]", "viewers.rate=760kbit")
+    assert run.metrics["requested_kbps"] == pytest.approx(0.85 * 200 * (2.2, 4.8)[layers - 2], rel=0.1)
+    assert (run.metrics["requested_kbps"] > 1.2 * run.metrics["bitrate_kbps"]) == (policy == "h-dda")

@@ -1,4 +1,5 @@
 # The paper's rates and times, for `minicast model multicast-paper`. Emulating them takes more than two cores.
+# Delivery is live. For the paper's own system, add `--set multicast.delivery=stored --set viewers.buffer=20s`.
 name: multicast-paper
 description: The multicast paper's forest at its full rates, for the model
 duration: 300s

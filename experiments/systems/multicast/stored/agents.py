@@ -34,11 +34,12 @@ def start_stored(setup: MulticastSetup, plan: Plan, loop: LayeredLoop | None) ->
     for router in routers:
         plan.at(0, StartAgent(router.name, router.name, node.main, node.NodeConfig(router, library, loop)))
     for watch, viewer in setup.viewers.items():
-        place = plan.network.address(watch.host), overlay.groups.get(watch.host)
-        video = overlay.client(watch), library, loop.layout, watch.joins_s
+        address, group, client = plan.network.address(watch.host), overlay.groups.get(watch.host), overlay.client(watch)
         config = PlayerConfig(
             library.channels[watch.video - 1],
-            StoredFetcher(*place, *video, control.chooser(), setup.pricing),
+            StoredFetcher(
+                address, group, client, library, loop.layout, watch.joins_s, control.chooser(), setup.pricing
+            ),
             CmafDecoder(),
             PLAYOUT,
             sessions_s=[(watch.joins_s, watch.leaves_s)],

@@ -1,18 +1,19 @@
 """The report's chapter on stored delivery: who provided the chunks, what each router did, and the cells."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 from minicast.algorithms.multicast.events import ChunkReceived, LayerAsked, LayerRefused, Subscribed
+from minicast.common.events.testbed import Traffic
 from minicast.common.grouping import grouped
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Table
 from minicast.experiments.results.run import Run
-from minicast.experiments.systems.multicast.metrics import final_counters, link_ends
 from minicast.experiments.systems.multicast.stored.metrics import air_bytes
 
 
-def chapter(run: Run) -> Chapter:
+def chapter(run: Run, counters: Mapping[str, Traffic]) -> Chapter:
     about = "Requests go from router to router until one has the layer. Every cache on the way back keeps it."
-    return Chapter("Stored delivery", about, [*_router_table(run), *_cell_table(run)])
+    return Chapter("Stored delivery", about, [*_router_table(run), *_cell_table(run, counters)])
 
 
 def _router_table(run: Run) -> list[Block]:
@@ -36,11 +37,10 @@ def _router_table(run: Run) -> list[Block]:
     return [Table(columns, rows, caption)] if rows else []
 
 
-def _cell_table(run: Run) -> list[Block]:
-    ends = link_ends(run)
+def _cell_table(run: Run, counters: Mapping[str, Traffic]) -> list[Block]:
     rows: list[list[Cell]] = [
-        [ends[air][1], *(round(size / 1e6, 2) for size in (received, carried, received - carried))]
-        for air, (received, carried) in sorted(air_bytes(run, final_counters(run)).items())
+        [counters[air].toward, *(round(size / 1e6, 2) for size in (received, carried, received - carried))]
+        for air, (received, carried) in sorted(air_bytes(run, counters).items())
     ]
     caption = "A cell's link carries a layer once for all who want it. Repairs and unfinished chunks count as carried."
     return [Table(["Cell", "Received (MB)", "Carried (MB)", "Saved (MB)"], rows, caption)] if rows else []
