@@ -71,7 +71,7 @@ class ChunkClient:
         self._requested_s = 0.0
         self._downloads: deque[Download] = deque(maxlen=_REMEMBERED_DOWNLOADS)
         self._has_left = False
-        wire.at(wire.now(), self._request_next)
+        self._request_next()
 
     def leave(self) -> None:
         self._has_left = True

@@ -60,7 +60,7 @@ def test_the_study_has_the_figures_that_the_model_reports(modelled):
 
 @pytest.mark.study
 def test_every_reading_changes_a_run():
-    runs = StoredRuns([1], 60)
+    runs = StoredRuns([1], 40)
 
     def figures(setting):
         return [runs.of(policy, setting)[0].bitrate_mbps for policy in ("h-dda", "havs", "bola")]

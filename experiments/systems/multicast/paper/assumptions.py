@@ -36,18 +36,18 @@ BUFFER = Assumption(
     "Not given. From two chunks, the least that hides a download, to half of a video.",
 )
 PLAYER = Assumption(
-    "A chunk whose higher layers are late",
-    {"the player waits": MAIN, "it plays those that have come": Setting(waits=False)},
+    "Late layers",
+    {"the player waits": MAIN, "it plays without them": Setting(waits=False)},
     "Clients request a bitrate and all three policies stall, so they wait. Layered video would allow either.",
 )
 HAVS = Assumption(
     "HAVS",
     {
-        "clients ask for all, routers drop layers": MAIN,
-        "clients ask by throughput, routers drop layers": Setting(havs="throughput"),
-        "clients ask by throughput, routers only reorder": Setting(havs="order only"),
+        "asks for all, routers drop": MAIN,
+        "asks by throughput, routers drop": Setting(havs="throughput"),
+        "asks by throughput, routers only reorder": Setting(havs="order only"),
     },
-    "Section II gives its window at each link, its priorities and that each node adapts the rate, but not its clients.",
+    "Section II gives its window at each link, its priorities and that each node adapts the rate, but not what it asks.",
 )
 BOLA = Assumption(
     "BOLA",
@@ -79,20 +79,15 @@ MEASURE = Assumption(
     'It is defined only as a mean over users. The text says that H-DDA\'s "tracks" the optimum, which is not rounded.',
 )
 FAVOURABLE = Assumption(
-    "All at once, for Figs. 7 and 8",
+    "Several at once",
     {
         "the main readings": MAIN,
-        "for bitrate: requests count, 4 s of buffer, cautious baselines": Setting(
-            buffer_s=4, havs="throughput", bola="guarded", measure="requested"
-        ),
-        "for stalls: small layers, wide core, 4 s of buffer, HAVS only reorders": Setting(
-            buffer_s=4, havs="order only", inner_capacity=10, fill=0.85
-        ),
-        "for stalls: the same, and players do not wait": Setting(
-            buffer_s=4, havs="order only", inner_capacity=10, fill=0.85, waits=False
-        ),
+        "cautious baselines": Setting(buffer_s=4, havs="throughput", bola="guarded", measure="requested"),
+        "ample links": Setting(buffer_s=4, havs="order only", inner_capacity=10, fill=0.85),
+        "ample links, no waiting": Setting(buffer_s=4, havs="order only", inner_capacity=10, fill=0.85, waits=False),
     },
-    "The combinations of the readings above that should help H-DDA most, or its baselines least.",
+    "Chosen beforehand to help H-DDA in Figs. 7 and 8, all with 4 s of buffer. Cautious baselines ask by throughput, "
+    "and the requested bitrate counts. Ample links have small layers and the widest core, and HAVS only reorders.",
 )
 
 OF_RUNS = (BUFFER, PLAYER, HAVS, BOLA, STEP, INNER_LINKS, LAYER_SIZE, FAVOURABLE)

@@ -15,6 +15,7 @@ from minicast.algorithms.multicast.problem import Floats, Integers, Problem
 from minicast.algorithms.multicast.rounding import round_down
 from minicast.common.events import Event, EventLog
 from minicast.common.events.playback import Played, StallEnded, StallStarted, ViewerEvent, ViewerLeft
+from minicast.common.garbage import seldom_collected
 from minicast.experiments.plan.planning import base_plan
 from minicast.experiments.systems.multicast.paper.assumptions import MAIN, ROUND_S, Measure, Setting
 from minicast.experiments.systems.multicast.paper.forest import paper_scenario
@@ -55,7 +56,8 @@ class StoredRuns:
             measure=MAIN.measure,
         )
         if (policy, setting) not in self._made:
-            self._made[policy, setting] = [watch(policy, setting, seed, self.duration_s) for seed in self.seeds]
+            with seldom_collected():
+                self._made[policy, setting] = [watch(policy, setting, seed, self.duration_s) for seed in self.seeds]
         return self._made[policy, setting]
 
 

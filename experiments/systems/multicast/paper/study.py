@@ -8,7 +8,7 @@ from minicast.experiments.systems.multicast.paper.stored_runs import StoredRuns
 
 def conduct(conditions: Conditions) -> Study:
     forest = watch_forest(conditions.seeds(8, 3), 150 if conditions.quick else 300)
-    stored = StoredRuns(conditions.seeds(7, 2), 120 if conditions.quick else 300)
+    stored = StoredRuns(conditions.seeds(6, 2), 100 if conditions.quick else 300)
     return Study.joined(
         theorems.optimality(conditions),
         theorems.work(),
