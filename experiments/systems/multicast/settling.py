@@ -143,7 +143,7 @@ def _follow_viewer(event: Subscribed | Unsubscribed, clients: dict[Key, Client],
     if isinstance(event, Unsubscribed):
         clients.pop(key, None)
         return f"{key[0]} {'leaves' if event.reason == 'left' else 'is ' + event.reason}"
-    verb = "is rerouted" if key in clients else "joins"
+    verb = "joins" if key not in clients else f"is provided by {event.origin}" if event.stream else "is rerouted"
     clients[key] = Client("/".join(key), event.stream or f"{event.origin}/{key[1]}", tuple(event.path))
     media.update(event.media)
     return f"{key[0]} {verb}"

@@ -46,6 +46,8 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
         yield shared.network_off_the_path()
         if needs_steady_state(scenario):
             yield Unused("video.source multicast.height", shared.NO_PICTURES)
-            if not settings.is_stored:
+            if settings.is_stored:
+                yield Unused("viewers.queue", "in a steady state only the routers hold stored video back")
+            else:
                 yield Unused("multicast.caches.size multicast.caches.eviction", "in a steady state caches never fill")
             yield Unused("viewers.jitter viewers.uplink", "a steady state has no packets")

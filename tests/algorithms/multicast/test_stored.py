@@ -70,13 +70,13 @@ class Viewer(Host):
 class Net:
     """Rates are in bytes a second. The viewer `wired` has a link of its own."""
 
-    def __init__(self, cell=1e5, trunk=1e5, cache=10**6, havs=False, loss=0.0, seed=0):
-        self.scheduler, self.random, self.loss = Scheduler(), Random(seed), loss
+    def __init__(self, cell=1e5, trunk=1e5, cache=10**6, havs=False, loss=0.0, eviction="lru"):
+        self.scheduler, self.random, self.loss = Scheduler(), Random(0), loss
         self.events, self.hearers, self.carried = [], {}, {}
         down = FaceConfig("cell", CELL, 8 * cell, 0.02), FaceConfig("wired", ("wired",), 8e5, 0.02)
         trunk = FaceConfig("cache", ("cache",), 8 * trunk, 0.02)
         for name, parent, faces in (("source", None, (trunk,)), ("cache", "source", down)):
-            config = RouterConfig(name, name, parent, faces, cache, "lru", havs, 1.0 if havs else None)
+            config = RouterConfig(name, name, parent, faces, cache, eviction, havs, 1.0 if havs else None)
             self.router = Router(config, LIBRARY, Host(self, name), self.events.append, original)
             self.hearers[name] = self.router.hear
 
@@ -121,6 +121,15 @@ def test_a_cache_provides_a_chunk_only_if_it_has_all_its_layers(cache, provider,
     net.run(2)
     (chunk,) = net.of(ChunkReceived, "wired")
     assert (chunk.provider, chunk.cached_bytes, net.carried["cache"]) == (provider, cached, 2 * 2950 - cached)
+
+
+@pytest.mark.parametrize(("eviction", "provider"), [("lru", "cache"), ("fifo", "source")])
+def test_a_hit_keeps_a_layer_in_a_full_cache_only_under_lru(eviction, provider):
+    net = Net(cache=3000, eviction=eviction)
+    for time_s, (video, layers) in enumerate([(1, 1), (2, 1), (1, 1), (1, 2), (1, 1)], start=1):
+        net.join("wired", video, layers)
+        net.run(time_s)
+    assert net.of(ChunkReceived)[-1].provider == provider
 
 
 def test_two_videos_share_a_link_evenly_and_fill_it():

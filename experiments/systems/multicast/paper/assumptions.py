@@ -47,7 +47,7 @@ HAVS = Assumption(
         "asks by throughput, routers drop": Setting(havs="throughput"),
         "asks by throughput, routers only reorder": Setting(havs="order only"),
     },
-    "Section II gives its window at each link, its priorities and that each node adapts the rate, but not what it asks.",
+    "Section II gives its window at each link, its priorities and that nodes adapt the rate, but not what clients ask.",
 )
 BOLA = Assumption(
     "BOLA",

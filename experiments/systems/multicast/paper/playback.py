@@ -145,6 +145,7 @@ def _stall_claim(runs: StoredRuns, conditions: Conditions, baseline: str, paper_
         readings=_readings(saving_pct),
         why=f"A client stalls for {their_s:.1f} s under {NAMES[baseline]} and {own_s:.1f} s under H-DDA, or "
         f"{down_s:.1f} s if it rounds down in place of asking for the nearest rung.",
+        note="A reading under which neither stalls decides nothing.",
         fault="H-DDA's stalls",
     )
 

@@ -130,6 +130,7 @@ def _mean_bitrates_mbps(
 ) -> dict[Measure, float]:
     """A policy without demands has its played bitrate in their place."""
     hosts, ladder_mbps = {watch.name: watch.host for watch in setup.viewers}, setup.settings.ladder_mbps
+    ends_s = {watch.name: min(watch.leaves_s, setup.scenario.duration) for watch in setup.viewers}
     demands_mbps: dict[str, float] = {}
     totals: dict[Measure, dict[str, Floats]] = defaultdict(lambda: defaultdict(lambda: np.zeros(2)))
     for event in events:
@@ -141,9 +142,10 @@ def _mean_bitrates_mbps(
                 totals["demanded"][host] += demands_mbps[host], 1
         elif isinstance(event, Played):
             totals["played"][hosts[event.viewer]] += rungs_mbps[event.track] * event.played_s, event.played_s
-            totals["over time"][hosts[event.viewer]] += rungs_mbps[event.track] * event.played_s, 0
+            watched_s = min(event.played_s, ends_s[event.viewer] - event.t)  # its last frame may outlast a viewer
+            totals["over time"][hosts[event.viewer]] += rungs_mbps[event.track] * watched_s, 0
     for watch in setup.viewers:
-        totals["over time"][watch.host] += 0, min(watch.leaves_s, setup.scenario.duration) - watch.joins_s
+        totals["over time"][watch.host] += 0, ends_s[watch.name] - watch.joins_s
     means = {measure: fmean(total / weight for total, weight in each.values()) for measure, each in totals.items()}
     return {"demanded": means["played"], **means}
 
