@@ -15,6 +15,7 @@ from minicast.experiments.plan.plan import Feed, Plan
 from minicast.experiments.plan.streams import start_player
 from minicast.experiments.plan.video import playout_of
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.systems.multicast.settings import MulticastSettings
 from minicast.experiments.systems.multicast.setup import (
     MulticastSetup,
     add_built_in_switches,
@@ -22,6 +23,8 @@ from minicast.experiments.systems.multicast.setup import (
     needs_steady_state,
 )
 from minicast.experiments.systems.multicast.steady.steps import plan_steady_state
+from minicast.experiments.systems.multicast.stored.agents import start_stored
+from minicast.experiments.systems.multicast.stored.steady import plan_stored_steady_state
 from minicast.experiments.systems.multicast.tiled.emulate import TiledVideo, prepare_tiles
 from minicast.media.codecs.svc.layers import LayerFormat
 from minicast.media.codecs.svc.loop import LayeredLoop, encode_loop, loop_source
@@ -31,26 +34,26 @@ from minicast.media.source.clip import Clip, open_clip
 
 def emulate(scenario: Scenario, plan: Plan) -> None:
     if plan.engine == "model" and needs_steady_state(scenario):
-        plan_steady_state(scenario, plan)
+        is_stored = scenario.settings(MulticastSettings).is_stored
+        (plan_stored_steady_state if is_stored else plan_steady_state)(scenario, plan)
         return
     setup = assemble(scenario, plan)
     settings, address = setup.settings, plan.network.address
+    if settings.is_stored:
+        start_stored(setup, plan, _prepare_layers(setup, plan)[1])
+        _start_cross_traffic(setup, plan)
+        return
     tiled = prepare_tiles(setup, settings.tiles, plan) if settings.tiles else None
     catalogue, loop = (tiled.catalogue, tiled.loop) if tiled else _prepare_layers(setup, plan)
-    if loop:
-        plan.notes.append(
-            f"The layers were encoded ahead and released at live pace, so latency leaves out encoding. Every video "
-            f"loops the same {loop.segments * loop.layout.segment_s:g} s of the clip, each from its own starting point."
-        )
+    if tiled:
+        _note_loop(plan, tiled.loop, is_live=True)
     urls = {feed.channel: feed.endpoints["dash"] for feed in plan.feeds}
     for host in setup.sources:
         config = source.SourceConfig(address(host), catalogue, loop or urls, settings.multicasts)
         plan.at(0, StartAgent(host, host, source.main, config))
     _start_caches(setup, plan, catalogue)
     _start_viewers(setup, plan, loop, tiled)
-    for index, flow in enumerate(settings.cross_traffic, start=1):
-        sending = cross_traffic.CrossTrafficConfig(address(flow.receiver), flow.rate, flow.until_s)
-        plan.at(flow.at, StartAgent(f"cross-traffic{index}", flow.sender, cross_traffic.main, sending))
+    _start_cross_traffic(setup, plan)
     if settings.multicasts:
         plan.services.append(MulticastService(setup.pricing, settings.policy(), map(address, setup.caches)))
     if plan.feeds:  # later stages get the same channels, now from the caches
@@ -72,11 +75,25 @@ def _prepare_layers(setup: MulticastSetup, plan: Plan) -> tuple[Catalogue, Layer
     clip = open_clip(video.source)
     width, height = (4 * round(side / 4) for side in clip.size_at(settings.height))
     layout = LayerFormat(width, height, video.fps, video.segment_frames, settings.layer_rates_bps)
-    if clip.credit and not plan.feeds:
-        plan.notes.append(f"Footage: {clip.credit}.")
-    return Catalogue(setup.pricing.channels, layout), None if plan.feeds else encode_ahead(
-        clip, layout, plan.duration_s
+    loop = None if plan.feeds else encode_ahead(clip, layout, plan.duration_s)
+    if loop:
+        plan.notes += [f"Footage: {clip.credit}."] if clip.credit else []
+        _note_loop(plan, loop, is_live=not settings.is_stored)
+    return Catalogue(setup.pricing.channels, layout), loop
+
+
+def _note_loop(plan: Plan, loop: LayeredLoop | TiledLoop, is_live: bool) -> None:
+    live = "The layers were encoded ahead and released at live pace, so latency leaves out encoding. "
+    plan.notes.append(
+        f"{live if is_live else ''}Every video loops the same {loop.segments * loop.layout.segment_s:g} s of the clip, "
+        "each from its own starting point."
     )
+
+
+def _start_cross_traffic(setup: MulticastSetup, plan: Plan) -> None:
+    for index, flow in enumerate(setup.settings.cross_traffic, start=1):
+        sending = cross_traffic.CrossTrafficConfig(plan.network.address(flow.receiver), flow.rate, flow.until_s)
+        plan.at(flow.at, StartAgent(f"cross-traffic{index}", flow.sender, cross_traffic.main, sending))
 
 
 def _start_caches(setup: MulticastSetup, plan: Plan, catalogue: Catalogue) -> None:

@@ -20,6 +20,7 @@ from minicast.experiments.results.run import Run
 from minicast.experiments.systems.multicast import metrics
 from minicast.experiments.systems.multicast.settings import ENCODED_SHARE, MulticastSettings
 from minicast.experiments.systems.multicast.settling import SETTLED_WITHIN, Disturbance, Tracking
+from minicast.experiments.systems.multicast.stored import report as stored
 from minicast.experiments.systems.multicast.tiled import report as tiled
 
 _MOST_VIEWERS, _MOST_PRICES, _MOST_TREES, _MOST_BARS, _MOST_CAUSES = 20, 8, 6, 12, 4
@@ -30,22 +31,27 @@ _ARROW = " \N{RIGHTWARDS ARROW} "
 def chapters(run: Run) -> list[Chapter]:
     settings, tracking = run.scenario.settings(MulticastSettings), Tracking(run)
     rates = [*_rate_chart(run, settings, tracking), *_settling_table(tracking.changes()), *_price_chart(run, settings)]
-    about_rates = (
-        "Each player works out its demand from the price of its path, and the controller rounds the demands to layers. "
-        "The optimum is the exact continuous one for the viewers and usable capacities that the controller knew of."
-        if settings.multicasts and not settings.tiles
-        else "Each player works out its demand from the price of its path. The optimum is the exact continuous one."
-        if settings.tiles
-        else "Each player chooses its layers alone, and fetches its own copy over HTTP. There are no prices."
-    )
     about_trees = "A link carries each layer of a video once, however many viewers are behind it."
     chapters = [
-        Chapter("Multicast rates", about_rates, rates),
+        Chapter("Multicast rates", _about_rates(settings, tracking), rates),
         *tiled.chapters(run),
         Chapter("Multicast trees", about_trees, [*_tree_chart(run), *_savings_chart(run)]),
         Chapter("Edge caches", "", _cache_table(run)),
+        stored.chapter(run, metrics.final_counters(run)),
     ]
     return [chapter for chapter in chapters if chapter.blocks]
+
+
+def _about_rates(settings: MulticastSettings, tracking: Tracking) -> str:
+    if settings.is_stored and not tracking.optima:
+        return "There are no prices. Under BOLA each player chooses its layers, and under HAVS each router."
+    if not settings.multicasts:
+        return "Each player chooses its layers alone, and fetches its own copy over HTTP. There are no prices."
+    then = "splits it among the tiles" if settings.tiles else "the controller rounds the demands to layers"
+    return (
+        f"Each player works out its demand from the price of its path, and {then}. The optimum is the exact continuous "
+        "one for the viewers and usable capacities that the controller knew of."
+    )
 
 
 def _rate_chart(run: Run, settings: MulticastSettings, tracking: Tracking) -> list[Block]:

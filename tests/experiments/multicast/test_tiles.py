@@ -72,6 +72,7 @@ def test_without_prediction_every_tile_gets_the_same(modelled, looking):
     run = modelled(looking(0, 0), "multicast.tiles.predict=false")
     assert last_chosen(run)["viewer1"] == [2, 2, 2, 2]
     assert (run.metrics["view_layers_mean"], run.metrics["tiles_unseen_pct"]) == (2, 50)
+    assert run.metrics["requested_kbps"] == pytest.approx(4 * 240 * 0.85)
 
 
 def test_segments_that_a_restarted_source_lacks_are_passed_over_at_once(modelled, looking):
@@ -92,6 +93,7 @@ def test_a_tile_that_came_and_was_not_decoded_is_a_doubt(modelled, looking):
     ("settings", "cause"),
     [
         (["multicast.rate_control=bola"], "no rate to split"),
+        (["multicast.delivery=stored"], "multicast live"),
         (["multicast.tiles.grid=8x4"], "96x96 pixels"),
         (["multicast.videos=32"], "255 streams"),
         (["multicast.tiles.layers=[1kbit]"], "cannot be encoded"),

@@ -10,7 +10,7 @@ from minicast.algorithms.multicast.problem import Floats
 from minicast.common.events.playback import Viewport
 from minicast.experiments.results.metric import Metric, Metrics
 from minicast.experiments.results.run import Run
-from minicast.experiments.systems.multicast.settings import MulticastSettings
+from minicast.experiments.systems.multicast.settings import ENCODED_SHARE, MulticastSettings
 
 METRICS = [
     Metric(
@@ -53,11 +53,22 @@ def views(run: Run) -> list[View]:
     return [View(found, seen) for seen in run.events(Viewport) if (found := received.get((seen.viewer, seen.number)))]
 
 
+def _wire_rates_bps(run: Run) -> Floats:
+    """Of a tile, by its number of layers."""
+    settings = run.scenario.settings(MulticastSettings)
+    return np.cumsum([0.0, *(settings.tiles.layers if settings.tiles else ())]) * settings.scale
+
+
+def requested_kbps(run: Run) -> float | None:
+    rate_bps = ENCODED_SHARE * _wire_rates_bps(run)
+    totals_bps = [rate_bps[each.chosen].sum() for each in run.events(TilesReceived)]
+    return round(float(np.mean(totals_bps)) / 1000, 1) if totals_bps else None
+
+
 def metrics(run: Run) -> Metrics:
-    played, tiles = views(run), run.scenario.settings(MulticastSettings).tiles
-    if not (played and tiles):
+    if not (played := views(run)):
         return dict.fromkeys(metric.name for metric in METRICS)
-    rate_bps = np.r_[0, np.cumsum(tiles.layers)] * run.scenario.settings(MulticastSettings).scale
+    rate_bps = _wire_rates_bps(run)
     rates_bps = np.array([rate_bps[view.received.layers] for view in played])
     unseen = np.array([view.seen.shares for view in played]) == 0
     splits = run.events(TilesReceived)
