@@ -65,7 +65,7 @@ _BUILT_IN: dict[str, tuple[Callable[[float, float], RateControl] | None, str]] =
     ),
     "dda-unprojected": (
         lambda step, _: Dda(step, projected=False),
-        "The same as printed, with prices that may turn negative",
+        "The same without the projection that the paper's text implies, so prices may turn negative",
     ),
     "h-dda": (
         lambda step, _: HDda(step),

@@ -35,7 +35,7 @@ class _Table:
 
 
 class Dda(RateControl):
-    """Algorithm 1: two prices for each client on each link. As printed, without `projected`, they turn negative."""
+    """Algorithm 1: two prices for each client on each link. Its text implies `projected`; its equations omit it."""
 
     def __init__(self, step: float, *, projected: bool = True) -> None:
         self._step = step

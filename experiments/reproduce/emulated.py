@@ -16,10 +16,12 @@ COMPARED_POLICIES = {
     "crowd360": ("bandit", "random"),
 }
 """By system."""
+_SCENARIOS = {"multicast": "multicast-stored"}
+"""Where the scenario of a system's own name is not what its paper describes."""
 
 
 def emulate_system(system: str, seed: int, folder: Path, observer: Observer) -> None:
-    variants = load_variants(system, policies=COMPARED_POLICIES[system], seeds=str(seed))
+    variants = load_variants(_SCENARIOS.get(system, system), policies=COMPARED_POLICIES[system], seeds=str(seed))
     emulated = run_emulations(variants, folder / system / "emulation", False, observer, report=False)
     if emulated.interrupted:
         raise KeyboardInterrupt

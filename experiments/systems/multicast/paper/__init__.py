@@ -5,7 +5,6 @@ NAMES = {
     "havs": "HAVS",
     "bola": "BOLA",
     "shared-prices": "Shared prices (corrected)",
-    "dda": "DDA, prices kept at 0 or above",
-    "dda-unprojected": "DDA as printed",
+    "dda": "DDA",
 }
 """The policies' names in figures and tables."""

@@ -13,19 +13,12 @@ from minicast.experiments.scenario.load import load_scenario, parse_setting
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.multicast.settling import Tracking
 
-PRICED = ("h-dda", "shared-prices")
-
 
 @dataclass(frozen=True)
 class Forest:
-    """Lists run over the seeds."""
-
     duration_s: int
-    tracking: dict[str, list[Tracking]]
-
-    @property
-    def size(self) -> str:
-        return describe_size(len(self.tracking["h-dda"]), self.duration_s)
+    tracking: list[Tracking]
+    """Under H-DDA, by seed."""
 
 
 def describe_size(seeds: int, duration_s: int) -> str:
@@ -46,9 +39,8 @@ def modelled(policy: str, *settings: str) -> Iterator[Run]:
 
 
 def watch_forest(seeds: Sequence[int], duration_s: int) -> Forest:
-    forest = Forest(duration_s, {policy: [] for policy in PRICED})
+    forest = Forest(duration_s, [])
     for seed in seeds:
-        for policy in PRICED:
-            with modelled(policy, f"seed={seed}", f"duration={duration_s}s") as run:
-                forest.tracking[policy].append(Tracking(run))
+        with modelled("h-dda", f"seed={seed}", f"duration={duration_s}s") as run:
+            forest.tracking.append(Tracking(run))
     return forest

@@ -11,11 +11,12 @@ from minicast.experiments.reporting import charts
 from minicast.experiments.reproduce.claims import Claim, PaperFigure, Study
 from minicast.experiments.results.statistics import Estimate, estimate
 from minicast.experiments.systems.multicast.paper import NAMES
-from minicast.experiments.systems.multicast.paper.forest import PRICED, Forest, modelled
+from minicast.experiments.systems.multicast.paper.forest import Forest, modelled
 from minicast.experiments.systems.multicast.paper.rate_assumptions import AUDIENCE, PACE, Pace
 from minicast.experiments.systems.multicast.settling import SETTLED_WITHIN, Tracking
 from minicast.experiments.systems.multicast.topologies import TOPOLOGIES
 
+_PRICED = ("h-dda", "shared-prices")
 _SAMPLE_S = 0.01
 """Less than a price round. Any longer would miss a demand that swings from each round to the next."""
 
@@ -73,7 +74,7 @@ def three_viewers(forest: Forest) -> Study:
 
     def error_pct(pace: Pace = PACE.main, arrivals: bool = AUDIENCE.main) -> Estimate:
         if arrivals:
-            return _error_pct(forest.tracking["h-dda"], forest.duration_s)
+            return _error_pct(forest.tracking, forest.duration_s)
         return _error_pct([_played(scene, "h-dda", pace)], scene.duration_s)
 
     def last_rate_mbps(pace: Pace) -> Estimate:
@@ -130,9 +131,9 @@ def _farthest_demand_mbps(scene: _Scene, hosts: Sequence[str], time_s: float, ai
 
 
 def _figure(where: str, caption: str, scene: _Scene) -> PaperFigure:
-    figure, panels = charts.new_figure(len(PRICED), sharex=True, sharey=True)
+    figure, panels = charts.new_figure(len(_PRICED), sharex=True, sharey=True)
     times_s = np.arange(0, scene.duration_s, _SAMPLE_S)
-    for axes, policy in zip(panels, PRICED, strict=True):
+    for axes, policy in zip(panels, _PRICED, strict=True):
         for index, host in enumerate(scene.hosts):
             demand, best = demand_and_optimum(_played(scene, policy, PACE.main), host, times_s)
             label = f"Client {scene.first_number + index}"
