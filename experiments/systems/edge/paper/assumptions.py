@@ -15,6 +15,8 @@ class Setup(NamedTuple):
     cpu_growth: float = CPU_GROWTH
     lacking: Literal["made", "left out", "lost"] = "made"
     """How an allocation counts if it could not make every channel's lowest version."""
+    spread: bool = True
+    mutates_children: bool = False
 
 
 MAIN = Setup()
@@ -87,6 +89,16 @@ HIGH_RUNGS = Assumption(
         "grows as the bitrate": Setup(cpu_growth=1.0),
     },
     "We have CPU figures only for Table 2's ladder. Over its 0.2 to 2 Mbit/s they grow more slowly than the bitrate.",
+)
+HEURISTICS_SERVERS = Assumption(
+    "How the five heuristics choose a server",
+    {"by equation 10, as TDA + CR does": MAIN, "the cheapest": Setup(spread=False)},
+    "Section 6.11 says only that MTHM minds the budget and capacity that are left.",
+)
+MUTATION = Assumption(
+    "What mutates with a chance of 1%",
+    {"each gene": MAIN, "each child, in one gene": Setup(mutates_children=True)},
+    "Section 6.11 does not say.",
 )
 SMALL_BUDGET = Assumption(
     "Budget in Table 7",
