@@ -1,4 +1,4 @@
-"""Compares the policies: `python benchmarks/edge.py [gap] [small] [speed] [highs] [baselines] [--sites FOLDER]`.
+"""Compares the policies: `python benchmarks/edge.py [gap] [small] [speed] [highs] [policies] [--sites FOLDER]`.
 
 FOLDER holds the EUA data set's two files for central Melbourne. Without it, sites are drawn over the same district.
 Times are CPU time.
@@ -15,20 +15,37 @@ from statistics import fmean, median
 import numpy as np
 
 from minicast.algorithms.edge import exact, workload
-from minicast.algorithms.edge.policies import COMBINATIONS, POLICY
+from minicast.algorithms.edge.policies import POLICY
 from minicast.algorithms.edge.policy import Options, decide
 from minicast.algorithms.edge.priced import heuristic
 from minicast.algorithms.edge.problem import CostModel, Problem
 from minicast.algorithms.edge.programme import AllocationProgramme
-from minicast.experiments.systems.edge.paper.sweeps import COST_MODELS, at_budget, paper_problem
+from minicast.experiments.reproduce.public_data import PublicData
+from minicast.experiments.scenario.load import load_scenario
+from minicast.experiments.systems.edge.paper.sweeps import COST_MODELS, PAPER_CHANNELS, paper_problem, with_costs
+from minicast.experiments.systems.edge.settings import EdgeSettings, parse_cpu
 
 BUDGETS = (0.2, 0.3, 0.4, 0.5)
 Draw = Callable[..., Problem]
 
 
+def drawn(
+    data: PublicData, seed: int, cost_model: CostModel, *settings: str, channels: int = PAPER_CHANNELS
+) -> Problem:
+    """Capacity grows and shrinks with the number of channels."""
+    shipped, scale = load_scenario("edge-paper").settings(EdgeSettings), channels / PAPER_CHANNELS
+    central, *servers = (f"{parse_cpu(cpu)[0] * scale:f}" for cpu in (shipped.central.cpu, *shipped.servers.cpu))
+    sizes = f"edge.channels.count={channels}", f"edge.central.cpu={central}", f"edge.servers.cpu=[{', '.join(servers)}]"
+    return with_costs(paper_problem(data, seed, *sizes, *settings), cost_model, 1)
+
+
+def at_budget(problem: Problem, share: float) -> Problem:
+    return replace(problem, budget=share * problem.full_cost())
+
+
 def quality(problem: Problem, policy: str) -> tuple[float, float]:
     """With the upper bound. NaN stands for no valid solution."""
-    answer = decide(problem, POLICY.find(policy), Options())
+    answer = decide(problem, POLICY.find(policy), Options(authors_baselines=True))
     return np.nan if answer.fault else answer.quality, answer.bound
 
 
@@ -129,30 +146,20 @@ def highs(draw: Draw) -> None:
         row(channels, f"{quality(problem, 'priced')[0]:.3f}", f"{ours_s:.3f}", found, bound, f"{theirs_s:.1f}")
 
 
-def baselines(draw: Draw) -> None:
-    print("Gain in % over the six combinations, at budgets of 20 to 60% under both cost models")
-    gains: dict[str, list[float]] = {"tda-cr": [], "priced": []}
-    for problem in (draw(1, cost_model) for cost_model in COST_MODELS):
-        for other in (at_budget(problem, share) for share in (*BUDGETS, 0.6)):
-            theirs = [quality(other, name)[0] for name in COMBINATIONS]
-            for name, each in gains.items():
-                ours = quality(other, name)[0]
-                each += [100 * (ours / value - 1) for value in theirs]
-    for name, each in gains.items():
-        row(name, f"{np.min(each):.2f} to {np.max(each):.2f}", f"mean {fmean(each):.2f}")
-    print("Quality of every policy, linear at 20%")
-    problem = at_budget(draw(1, "linear"), 0.2)
+def policies(draw: Draw) -> None:
+    print("Quality of every policy, linear at 50%")
+    problem = at_budget(draw(1, "linear"), 0.5)
     for name in POLICY:
         start_s = time.process_time()
         row(name, f"{quality(problem, name)[0]:.2f}", f"{time.process_time() - start_s:.2f} s")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (gap, small, speed, highs, baselines)}
+    parts = {part.__name__: part for part in (gap, small, speed, highs, policies)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--sites", type=Path, metavar="FOLDER")
     arguments = parser.parse_args()
     for name in arguments.parts or parts:
-        parts[name](partial(paper_problem, arguments.sites))
+        parts[name](partial(drawn, PublicData.find(arguments.sites) if arguments.sites else PublicData()))
         print()

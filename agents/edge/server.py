@@ -2,10 +2,11 @@
 
 import asyncio
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from minicast.agents.edge.messages import HEARTBEAT_S, Orders, ServerHeartbeat
+from minicast.agents.edge.probe import probe
 from minicast.agents.edge.quota import Quota, QuotaConfig
 from minicast.agents.edge.task import NewTranscoder, Task
 from minicast.agents.runtime.context import Context
@@ -23,17 +24,21 @@ class ServerConfig:
     allocator: Peer
     origin_url: str
     feeds: dict[str, str]
-    """The manifest's URL for each channel that this server covers."""
+    """The manifest's URL for each channel. The network decides which can be reached."""
     rungs: dict[str, Rung]
     preset: str
     quota: QuotaConfig | None = None
     """None for a quota that stays as it is."""
     new_transcoder: NewTranscoder = Transcoder
+    probed: dict[str, str] = field(default_factory=dict)
+    """A URL on each host that it tries to reach at its start."""
 
 
 async def main(context: Context, config: ServerConfig) -> None:
     async with HttpTransport() as transport, asyncio.TaskGroup() as group:
         server = _Server(context, config, transport, group)
+        for host, url in config.probed.items():
+            group.create_task(probe(context, host, url))
         async with mailbox(server.receive, Orders) as send:
             while True:
                 send(ServerHeartbeat(context.name), config.allocator)

@@ -55,9 +55,9 @@ class _Episodes:
     remaining tasks get it.
     """
 
-    def __init__(self, problem: Problem, seed: int) -> None:
-        self._start, self._gains = Placer(problem), Gains(problem)
-        self._draw = random.Random(seed).random
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._start, self._gains = Placer(problem, spread=options.spread), Gains(problem)
+        self._draw = random.Random(options.seed).random
         channels, versions = ranked(problem.demand[:, :-1])
         self.tasks = list(zip(channels.tolist(), versions.tolist(), strict=True))
         self._supply = max(float(affordable_cpu(problem).sum() - problem.cpu[:, 0].sum()), 1e-12)
@@ -88,7 +88,7 @@ def _experience(visits: Floats) -> Floats:
 def dqn(problem: Problem, options: Options) -> Allocation:
     """Trains on the instance itself, and returns the best episode."""
     generator = np.random.default_rng(options.seed)
-    episodes, network = _Episodes(problem, options.seed), QNetwork(generator)
+    episodes, network = _Episodes(problem, options), QNetwork(generator)
     if not episodes.tasks:
         return Placer(problem).allocation()
     replay, best = np.empty((0, 3)), problem.nothing()

@@ -16,7 +16,9 @@ class BudgetPoint(TypedDict):
 
 class EdgeSetup(Event, kind="edge_setup"):
     """At time 0: the ladder's profile, the channels and the servers. `curve` has what the compared policies would plan
-    under other budgets, and `wishes` each viewer's version. An emulation adds the clip that VMAF is scored against.
+    under other budgets, and `wishes` each viewer's version. Where channels differ in VMAF, `vmaf` is the mean of
+    `channel_vmaf`. With agents it adds the channels' hosts, the channels that each edge server covers, and the clip
+    that VMAF is scored against: `reference`, unless `channel_clips` gives a channel another.
     """
 
     tracks: list[str]
@@ -36,6 +38,10 @@ class EdgeSetup(Event, kind="edge_setup"):
     wishes: dict[str, int]
     reference: JsonObject | None = None
     stamp_width: int | None = None
+    channel_vmaf: list[list[float]] | None = None
+    channel_clips: dict[str, str] | None = None
+    channel_hosts: dict[str, str] | None = None
+    covered_channels: dict[str, list[str]] | None = None
 
 
 class AudienceCounted(Event, kind="audience"):
@@ -71,6 +77,25 @@ class ServerFound(Event, kind="server_found"):
     """The allocator hears a lost server again."""
 
     server: str
+
+
+class HostProbed(Event, kind="host_probed"):
+    """At its start an edge server tries to connect to each channel's host. This is whether that host answered."""
+
+    host: str
+    reached: bool
+
+
+class CoverageCounted(Event, kind="coverage_counted"):
+    """A switch's totals for the rule between an edge server and a channel's host, in each second that they change: what
+    it let through to the server if that is `allowed`, and otherwise what it dropped of the server's.
+    """
+
+    server: str
+    host: str
+    allowed: bool
+    packets: int
+    bytes: int
 
 
 class Listed(Event, kind="listed"):

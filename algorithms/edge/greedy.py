@@ -28,10 +28,11 @@ class Placer:
     """Starts with the required versions, the channels with the fewest usable servers first.
 
     A task goes to the cheapest edge server with room (linear) or the open one with most room (on-off), and failing
-    that to the central server. Lists are used because NumPy is slow on single values.
+    that to the central server. With `spread`, the paper's equation 10 replaces the cheapest. Lists are used because
+    NumPy is slow on single values.
     """
 
-    def __init__(self, problem: Problem, opened: Flags | None = None) -> None:
+    def __init__(self, problem: Problem, opened: Flags | None = None, spread: bool = False) -> None:
         usable = np.flatnonzero(cheapest_servers(problem) if opened is None else opened)
         usable = usable[usable != CENTRAL]
         if problem.linear:
@@ -40,7 +41,7 @@ class Placer:
         by_area = [usable[area[usable]].tolist() for area in areas]
         self.servers: list[list[int]] = [by_area[area] for area in area_of_channel.tolist()]
         """By channel, the usable edge servers that cover it."""
-        self._linear = problem.linear
+        self._linear, self._spread, self._capacity = problem.linear, spread, problem.capacity.tolist()
         self.cpu: list[list[float]] = problem.cpu.tolist()
         self.price: list[float] = (problem.price * problem.linear).tolist()
         """For a unit of CPU. Under on-off the open servers are already paid for."""
@@ -53,7 +54,9 @@ class Placer:
     def place(self, channel: int, version: int) -> bool:
         cpu, room, servers = self.cpu[channel][version], self.room, self.servers[channel]
         server = CENTRAL
-        if self._linear:
+        if self._linear and self._spread:
+            server = self._by_equation_10(servers, cpu)
+        elif self._linear:
             for candidate in servers:
                 if room[candidate] >= cpu:
                     server = candidate
@@ -61,6 +64,15 @@ class Placer:
         elif servers:
             server = max(servers, key=room.__getitem__)
         return self.put(channel, version, server) or self.put(channel, version, CENTRAL)
+
+    def _by_equation_10(self, servers: list[int], cpu: float) -> int:
+        best, most = CENTRAL, -1.0
+        for server in servers:
+            if cpu * (price := self.price[server]) <= self.money and (left := self.room[server] - cpu) >= 0:
+                score = left / ((price or 1e-100) * (self._capacity[server] - left))
+                if score > most:
+                    best, most = server, score
+        return best
 
     def place_all(self, channels: Indices, versions: Indices) -> Allocation:
         for channel, version in zip(channels.tolist(), versions.tolist(), strict=True):

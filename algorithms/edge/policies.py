@@ -5,12 +5,13 @@ from typing import get_args
 
 from minicast.algorithms.decision import Decision
 from minicast.algorithms.edge import baselines, exact
+from minicast.algorithms.edge.annealing import annealing
 from minicast.algorithms.edge.dqn import dqn
+from minicast.algorithms.edge.genetic import genetic
 from minicast.algorithms.edge.greedy import greedy, greedy_swap
 from minicast.algorithms.edge.policy import AllocationPolicy, Bounded, Options, OwnAllocator
 from minicast.algorithms.edge.priced import heuristic, priced
 from minicast.algorithms.edge.problem import Allocation, Problem
-from minicast.algorithms.edge.search import annealing, genetic
 from minicast.algorithms.edge.tda_cr import tda_cr, tda_cr_printed
 from minicast.algorithms.snapshots import EdgeSnapshot
 

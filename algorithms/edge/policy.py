@@ -1,7 +1,8 @@
 """What all policies share: their interface, the check of their answers, and the order in which they take tasks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ class Options:
     time_limit_s: float = 60.0
     """For HiGHS under the policy `optimal`."""
     now_s: float = 0.0
+    authors_baselines: bool = False
+    """Whether the six combinations behave as in the authors' simulator."""
+    spread: bool = False
+    """Whether the five other heuristics choose servers by equation 10, as TDA + CR does, and not the cheapest."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +65,11 @@ def ranked(merit: Floats, among: Flags | None = None) -> tuple[Indices, Indices]
     return channels[order], versions[order]
 
 
-def required_first(merit: Floats) -> list[tuple[int, int]]:
+def required_first(merit: Floats) -> Iterator[tuple[int, int]]:
     """Every task as a channel and a version: the required ones by falling merit, and then the optional ones."""
-    required = [(channel, 0) for channel in np.argsort(-merit[:, 0], kind="stable").tolist()]
+    yield from zip(np.argsort(-merit[:, 0], kind="stable").tolist(), repeat(0))
     channels, versions = ranked(merit)
-    return [*required, *zip(channels.tolist(), versions.tolist(), strict=True)]
+    yield from zip(channels.tolist(), versions.tolist(), strict=True)
 
 
 @dataclass(frozen=True)

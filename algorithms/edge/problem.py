@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -59,6 +60,13 @@ class Problem:
     def covered(self) -> Flags:
         """`covers` by server and channel."""
         return np.ascontiguousarray(self.covers.T)
+
+    @cached_property
+    def in_reach(self) -> list[list[int]]:
+        """By channel, the edge servers that cover it."""
+        edge = self.covers[:, 1:]
+        servers, ends = (np.nonzero(edge)[1] + 1).tolist(), np.cumsum(edge.sum(axis=1)).tolist()
+        return [servers[start:end] for start, end in pairwise([0, *ends])]
 
     @cached_property
     def demand_below(self) -> Floats:

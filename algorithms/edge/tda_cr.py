@@ -1,5 +1,7 @@
 """The paper's method: task determination and allocation (Algorithm 1), then cost reduction (Algorithm 2)."""
 
+import math
+
 import numpy as np
 
 from minicast.algorithms.edge.policy import Options, ranked, required_first
@@ -25,10 +27,13 @@ def determine_tasks(problem: Problem) -> Allocation:
     allocation, load, cost = problem.nothing(), np.zeros(len(problem.price)), 0.0
     edge = problem.covers.copy()
     edge[:, CENTRAL] = False
-    limit, cpus = problem.capacity + SLACK, problem.cpu.tolist()
+    limit = problem.capacity + SLACK
     cheapness = 1 / np.maximum(problem.price, 1e-100)
+    most_room = math.inf
     for channel, version in required_first(_losses(problem) / problem.cpu):
-        cpu = cpus[channel][version]
+        cpu = problem.cpu.item(channel, version)
+        if cpu > most_room:  # saves time once the servers are full
+            continue
         after = load + cpu
         usable = edge[channel] & (after <= limit)
         if version == 0:
@@ -42,6 +47,8 @@ def determine_tasks(problem: Problem) -> Allocation:
             load[server] = after[server]
             if version == 0:
                 cost += extra[server]
+        else:
+            most_room = float((limit - load).max()) + SLACK
     return allocation
 
 

@@ -1,4 +1,4 @@
-"""The paper's set-up, with our values where it gives none, and the geometry of coverage."""
+"""The paper's audience, the quality of its channels, and the geometry of coverage."""
 
 from typing import Literal
 
@@ -6,16 +6,10 @@ import numpy as np
 
 from minicast.algorithms.edge.problem import Flags, Floats
 
-Taste = Literal["low", "middle", "high", "random"]
-"""Which versions are requested most: the paper's LVP, MVP, HVP and RVP."""
+Taste = Literal["low", "below-middle", "middle", "high", "random"]
+"""Which versions are requested most: the paper's LVP, its MVP as simulated and as printed, HVP and RVP."""
 
-PAPER_KBPS = (200, 400, 600, 1000, 1500, 2000, 2750)
-PAPER_VMAF = (40, 60, 72, 90, 92.5, 95, 100)
-PAPER_CPU = (1, 1.1, 1.2, 1.8, 2, 4)
-"""In units of which the largest server has 1024. The paper does not print its own."""
-PAPER_CAPACITIES = (2.25 * 384, 2.0 * 512, 2.45 * 128, 2.45 * 128, 2.9 * 112)
-"""GHz times cores of its five server types."""
-
+_GAMMA_SHAPE, _GAMMA_SCALE = 0.399, 14260
 _EARTH_RADIUS_M = 6_371_000
 _DISTRICT = ((144.952, -37.821), (144.975, -37.808))
 """Longitude and latitude of two corners of central Melbourne."""
@@ -23,12 +17,25 @@ _DISTRICT = ((144.952, -37.821), (144.975, -37.808))
 
 def channel_viewers(count: int, generator: np.random.Generator) -> Floats:
     """The gamma distribution that the paper takes from Twitch."""
-    return generator.gamma(0.399, 14260, count)
+    return generator.gamma(_GAMMA_SHAPE, _GAMMA_SCALE, count)
+
+
+def viewers_by_rank(count: int) -> Floats:
+    """That distribution's density at each channel's rank, as in the authors' simulator, scaled to the same mean."""
+    ranks = np.arange(1, count + 1)
+    density = ranks ** (_GAMMA_SHAPE - 1) * np.exp(-ranks / _GAMMA_SCALE)
+    return np.asarray(density / density.mean() * _GAMMA_SHAPE * _GAMMA_SCALE)
+
+
+def varied_vmaf(means: Floats, deviations: Floats, generator: np.random.Generator) -> Floats:
+    """Normal draws with a deviation for each channel. More bits never look worse, nor any version than its source."""
+    drawn = np.sort(generator.normal(means[:, :-1], deviations[:, None]), axis=1)
+    return np.c_[drawn.clip(0, means[:, -1:]), means[:, -1]]
 
 
 def version_shares(channels: int, versions: int, taste: Taste, generator: np.random.Generator) -> Floats:
     """How each channel's viewers spread over its versions: a bell one version wide."""
-    peaks = {"low": 0.0, "middle": (versions - 1) / 2, "high": versions - 1.0}
+    peaks = {"low": 0.0, "below-middle": versions // 2 - 1.0, "middle": (versions - 1) / 2, "high": versions - 1.0}
     peak = generator.integers(0, versions, channels) if taste == "random" else np.full(channels, peaks[taste])
     bell = np.exp(-0.5 * (np.arange(versions) - peak[:, None]) ** 2)
     return bell / bell.sum(axis=1, keepdims=True)

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from minicast.algorithms.edge.events import Allocated, AudienceCounted, EdgeSetup, Listed, TaskSkipped, Transcoded
-from minicast.algorithms.edge.problem import NOWHERE, Flags, Floats, served_quality
+from minicast.algorithms.edge.problem import NOWHERE, Floats, served_quality
 from minicast.common.events.playback import Fetched, FetchFailed, Played, ViewerJoined
 from minicast.common.events.segments import Stored, UploadDropped
 from minicast.common.events.testbed import CpuUsed, HostState, QuotaSet, Started
 from minicast.common.grouping import grouped
 from minicast.experiments.results.playback import viewings
 from minicast.experiments.results.run import Run
+from minicast.experiments.systems.edge.coverage import Reach, reaches
 from minicast.experiments.systems.edge.network import ALLOCATOR
 from minicast.experiments.systems.edge.received import received_vmaf
 
@@ -100,7 +101,9 @@ class Analysis:
             # A channel counts from its first listing: before that nobody can have tuned in.
             watching = viewers * on_air[:, None]
             total = watching.sum()
-            steps.append((time_s, float((watching * self._served(listed)).sum() / total) if total else None))
+            steps.append(
+                (time_s, float((watching * served_quality(self._vmaf, listed)).sum() / total) if total else None)
+            )
         return steps
 
     def listed_spans(self) -> list[list[tuple[float, float]]]:
@@ -113,8 +116,14 @@ class Analysis:
                 rows.append([span for span, event in zip(spans_s, events, strict=True) if track in event.tracks])
         return rows
 
-    def _served(self, available: Flags) -> Floats:
-        return served_quality(np.broadcast_to(self.setup.vmaf, available.shape), available)
+    @cached_property
+    def _vmaf(self) -> Floats:
+        """By channel and version."""
+        return np.broadcast_to(self.setup.channel_vmaf or self.setup.vmaf, (len(self.channels), len(self.tracks)))
+
+    @cached_property
+    def reaches(self) -> list[Reach]:
+        return reaches(self.run, self.setup)
 
     def mean(self, steps: Steps) -> float | None:
         """Over time."""
@@ -137,8 +146,8 @@ class Analysis:
                 continue
             planned = None
             if plan := self.allocation_at((event.number + 1) * self.run.scenario.video.segment):
-                made = [host != NOWHERE for host in plan.hosts[self._rows[event.channel]]]
-                planned = float(self._served(np.array([[*made, True]]))[0, version])
+                row = self._rows[event.channel]
+                planned = float(served_quality(self._vmaf[[row]], np.array([plan.hosts[row]]) != NOWHERE)[0, version])
             received = scores.get(event.viewer, {}).get(str(event.number))
             watched.append(PlayedSegment(event.viewer, event.channel, self.tracks[version], planned, received))
         return watched

@@ -1,4 +1,4 @@
-"""Tells a server that the machine held back from one that the scenario made too small."""
+"""Tells a server that the machine held back from one that the scenario made too small, and checks its coverage."""
 
 from collections.abc import Iterator
 from statistics import mode
@@ -32,6 +32,21 @@ def doubts(run: Run) -> Iterator[str]:
     if run.engine == "emulation" and (analysis := Analysis.of(run)):
         yield from _allocator_doubts(analysis)
         yield from _server_doubts(analysis)
+        yield from _coverage_doubts(analysis)
+
+
+def _coverage_doubts(analysis: Analysis) -> Iterator[str]:
+    for reach in analysis.reaches:
+        for task in reach.stray_tasks[:1]:
+            yield (
+                f"{reach.server} was given a task of {task.channel}, which it does not cover. The allocator should "
+                "have dropped it: please report this."
+            )
+        if hosts := ", ".join(sorted(reach.contradictions)):
+            yield (
+                f"The network did not keep to the coverage of {reach.server} for {hosts}. Remove any link of `network` "
+                "that leads round its switch."
+            )
 
 
 def _allocator_doubts(analysis: Analysis) -> Iterator[str]:

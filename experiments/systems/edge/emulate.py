@@ -1,6 +1,7 @@
 """Which agents run where and when."""
 
 import math
+from itertools import compress, cycle
 
 from minicast.agents.broadcaster import broadcaster
 from minicast.agents.broadcaster.upload import HttpUploader
@@ -11,17 +12,19 @@ from minicast.agents.edge.quota import QuotaConfig
 from minicast.agents.edge.recorder import RecordingDecoder
 from minicast.agents.player.player import PlayerConfig
 from minicast.algorithms.edge.events import EdgeSetup
+from minicast.algorithms.edge.problem import CENTRAL
 from minicast.common.errors import InputError
 from minicast.common.linux.quiet import quiet_solver
 from minicast.common.linux.syscalls import Priority
+from minicast.controller.edge.service import CoverageRules, Pair
 from minicast.experiments.plan.changes import Kill, SetHost, StartAgent
 from minicast.experiments.plan.plan import Feed, Plan
-from minicast.experiments.plan.streams import encoding_of, served_feed, start_origin, start_player
+from minicast.experiments.plan.streams import served_feed, start_origin, start_player
 from minicast.experiments.plan.video import playout_of
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.edge.fleet import MOST_EMULATED
 from minicast.experiments.systems.edge.network import ALLOCATOR, LEAST_CORES, ORIGIN, add_hosts, first_quota_cores
-from minicast.experiments.systems.edge.setup import EdgeSystem, build_edge
+from minicast.experiments.systems.edge.setup import EdgeSystem, build_edge, cameras_of
 from minicast.experiments.systems.edge.steady import plan_steady_state
 from minicast.experiments.systems.edge.viewers import SampledViewer
 from minicast.media.track import Cadence
@@ -39,21 +42,24 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
         raise InputError(cause, place="edge", fix=f"Use `minicast model`, or at most {MOST_EMULATED} of each.")
     viewers = add_hosts(scenario, plan, edge)
 
-    camera = encoding_of(scenario, plan)
-    sources = {feed.channel: feed.endpoints["dash"] for feed in plan.feeds or _start_channels(plan, edge, camera)}
+    cameras = dict(zip(fleet.channels, cycle(cameras_of(scenario, plan))))
+    camera, feeds = cameras[fleet.channels[0]], list(plan.feeds) or _start_channels(plan, edge, cameras)
+    sources = {feed.channel: feed.endpoints["dash"] for feed in feeds}
     rungs = {rung.name: rung for rung in camera.rungs[:-1]}
     plan.at(0, StartAgent(ORIGIN, ORIGIN, origin.main, origin.EdgeOriginConfig(sources, rungs)))
     plan.feeds[:] = [served_feed(plan, channel, ORIGIN, camera.rungs) for channel in fleet.channels]
 
     setup = edge.event({each.player.host: each.version for each in viewers})
     setup.reference = {**vars(camera.source), "path": str(camera.source.path)}
+    setup.channel_clips = {name: str(each.source.path) for name, each in cameras.items() if each != camera}
     setup.stamp_width = min(rung.width for rung in camera.rungs)
+    _enforce_coverage(plan, edge, feeds, setup)
     control, origin_url = (plan.network.address(ALLOCATOR), ALLOCATOR_PORT), f"http://{plan.network.address(ORIGIN)}"
     _start_control(plan, edge, control, setup)
-    for index, (name, covered) in enumerate(zip(fleet.servers, fleet.problem.covers.T, strict=True)):
-        feeds = {channel: url for (channel, url), near in zip(sources.items(), covered, strict=True) if near}
+    for index, name in enumerate(fleet.servers):
+        probed = {} if index == CENTRAL else {feed.host: sources[feed.channel] for feed in feeds}
         quota = _following_quota(edge, index, camera.cadence) if fleet.follows_cost[index] else None
-        config = server.ServerConfig(control, origin_url, feeds, rungs, camera.preset, quota)
+        config = server.ServerConfig(control, origin_url, sources, rungs, camera.preset, quota, probed=probed)
         plan.at(0, StartAgent(name, name, server.main, config))
     for index, name in enumerate(fleet.servers):
         for from_s, until_s in edge.outages_s(index):
@@ -63,18 +69,29 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
     _start_viewers(scenario, plan, viewers)
 
 
-def _start_channels(plan: Plan, edge: EdgeSystem, camera: broadcaster.Encoding) -> list[Feed]:
+def _enforce_coverage(plan: Plan, edge: EdgeSystem, feeds: list[Feed], setup: EdgeSetup) -> None:
+    """The switches tell only hosts apart, and an earlier stage may leave several channels on one."""
+    address, pairs = plan.network.address, []
+    setup.channel_hosts, setup.covered_channels = {feed.channel: feed.host for feed in feeds}, {}
+    for name, covered in zip(edge.fleet.servers[1:], edge.fleet.problem.covered[1:], strict=True):
+        setup.covered_channels[name] = [feed.channel for feed in compress(feeds, covered)]
+        allowed = {feed.host for feed in compress(feeds, covered)}
+        hosts = dict.fromkeys(feed.host for feed in feeds)
+        pairs += [Pair(name, address(name), host, address(host), host in allowed) for host in hosts]
+    plan.services.append(CoverageRules(pairs))
+
+
+def _start_channels(plan: Plan, edge: EdgeSystem, cameras: dict[str, broadcaster.Encoding]) -> list[Feed]:
     """Each encodes only the source, and offers it at its own access point, from where servers in reach take it."""
-    source_only = camera.highest(1)
-    for index, channel in enumerate(edge.fleet.channels):
+    for index, (channel, camera) in enumerate(cameras.items()):
         start_origin(plan, channel)
         name = f"{channel}-broadcaster"
-        config = broadcaster.BroadcasterConfig(channel, source_only, HttpUploader("http://127.0.0.1"))
+        config = broadcaster.BroadcasterConfig(channel, camera.highest(1), HttpUploader("http://127.0.0.1"))
         for from_s, until_s in edge.on_air_s(index):
             plan.at(from_s, StartAgent(name, channel, broadcaster.main, config))
             if until_s < math.inf:
                 plan.at(until_s, Kill(name))
-    return [served_feed(plan, name, name, source_only.rungs) for name in edge.fleet.channels]
+    return [served_feed(plan, name, name, camera.rungs[-1:]) for name, camera in cameras.items()]
 
 
 def _start_control(plan: Plan, edge: EdgeSystem, address: tuple[str, int], setup: EdgeSetup) -> None:

@@ -54,10 +54,13 @@ def is_too_large(settings: EdgeSettings, plan: Plan) -> bool:
     return max(counts) > MOST_EMULATED
 
 
-def build_fleet(scenario: Scenario, plan: Plan, profile: Profile) -> Fleet:
-    """Each random input has a generator of its own, so that changing one key leaves the other draws as they were."""
-    settings = scenario.settings(EdgeSettings)
-    placing, pricing, reach, audience, homes, taste, spread = np.random.default_rng(scenario.seed).spawn(7)
+def build_fleet(scenario: Scenario, plan: Plan, profiles: list[Profile]) -> Fleet:
+    """The `profiles` are dealt to the channels in turn, and differ only in VMAF.
+
+    Each random input has a generator of its own, so that changing one key leaves the other draws as they were.
+    """
+    settings, profile = scenario.settings(EdgeSettings), profiles[0]
+    placing, pricing, reach, audience, homes, taste, spread, content = np.random.default_rng(scenario.seed).spawn(8)
     sites = _server_sites(settings.servers, plan, placing)
     viewers = _viewers(settings, plan, audience)
     if sites.count * len(viewers) > MAX_PAIRS:
@@ -76,10 +79,10 @@ def build_fleet(scenario: Scenario, plan: Plan, profile: Profile) -> Fleet:
     variation = spread.uniform(-settings.cpu_spread, settings.cpu_spread, (len(viewers), len(profile.cpu_cores)))
     problem = Problem(
         demand=shares * (viewers / viewers.sum())[:, None],
-        vmaf=np.tile(profile.vmaf, (len(viewers), 1)),
+        vmaf=_vmaf(settings, profiles, len(viewers), content),
         cpu=np.array(profile.cpu_cores) * (1 + variation),
         capacity=capacity,
-        price=np.r_[0.0, price] * (1 if settings.cost_model == "linear" else capacity),
+        price=_prices(settings, np.r_[0.0, price], capacity),
         covers=np.c_[np.ones(len(viewers), dtype=bool), workload.coverage(positions, sites.positions, radius_m)],
         budget=0.0,
         cost_model=settings.cost_model,
@@ -102,6 +105,22 @@ def build_fleet(scenario: Scenario, plan: Plan, profile: Profile) -> Fleet:
 
 def _drawn(limits: list[float], count: int, generator: np.random.Generator) -> Floats:
     return generator.uniform(limits[0], limits[-1], count)
+
+
+def _vmaf(settings: EdgeSettings, profiles: list[Profile], channels: int, generator: np.random.Generator) -> Floats:
+    means = np.resize([profile.vmaf for profile in profiles], (channels, len(profiles[0].vmaf))).astype(float)
+    if settings.profile == "measured" or not any(settings.vmaf_spread):
+        return means
+    return workload.varied_vmaf(means, _drawn(settings.vmaf_spread, channels, generator), generator)
+
+
+def _prices(settings: EdgeSettings, given: Floats, capacity: Floats) -> Floats:
+    """For a core under linear costs, and for a server under on-off."""
+    if settings.cost_model == "on-off":
+        return given * (capacity if settings.servers.price_for == "core" else capacity > 0)
+    if settings.servers.price_for == "core":
+        return given
+    return np.divide(given, capacity, out=np.zeros(len(given)), where=capacity > 0)
 
 
 def _noted_sites(path: Path, plan: Plan) -> Sites:
@@ -145,6 +164,8 @@ def _viewers(settings: EdgeSettings, plan: Plan, generator: np.random.Generator)
             viewers = np.resize(generator.permutation(viewers), count)
     elif channels.viewers:
         viewers = np.resize(channels.viewers, count or len(channels.viewers))
+    elif channels.gamma == "density":
+        viewers = workload.viewers_by_rank(count or _DEFAULT_CHANNELS)
     else:
         viewers = -np.sort(-workload.channel_viewers(count or _DEFAULT_CHANNELS, generator))
     if not viewers.any():

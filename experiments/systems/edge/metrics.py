@@ -18,7 +18,7 @@ METRICS = [
         "edge_offered_vmaf",
         "measured",
         "higher",
-        "Of the versions that the MPDs listed, by the profile's VMAF, over time. A lost one counts while it is listed.",
+        "Of the versions that the MPDs listed, by each channel's VMAF, over time. A lost one counts while listed.",
         "Audience quality, offered",
     ),
     Metric("edge_viewers_planned_vmaf", "planned", "higher", "Planned for the segments of `edge_received_vmaf`."),
@@ -60,13 +60,28 @@ METRICS = [
         "viewers' last stall ended. Null if that never happened.",
         "Recovery from failure",
     ),
+    Metric(
+        "edge_reached_pairs",
+        "measured",
+        None,
+        "Pairs of an edge server and a channel's host that answered its probe. Like the next three, null in a steady "
+        "state.",
+    ),
+    Metric("edge_covered_bytes", "measured", None, "What the switches let through from channels to edge servers."),
+    Metric(
+        "edge_blocked_packets",
+        "measured",
+        None,
+        "What they dropped for lack of coverage, the servers' probes included.",
+    ),
+    Metric("edge_uncovered_tasks", "measured", "lower", "Tasks that a server started for a channel out of its reach."),
 ]
 
 
 def metrics(run: Run) -> Metrics:
     values: Metrics = dict.fromkeys(each.name for each in METRICS)
     if analysis := Analysis.of(run):
-        values |= _planned(analysis) | _delivered(analysis)
+        values |= _planned(analysis) | _delivered(analysis) | _coverage(analysis)
     return {name: None if value is None else round(value, 4) for name, value in values.items()}
 
 
@@ -88,6 +103,17 @@ def _planned(analysis: Analysis) -> Metrics:
         "edge_decisions": len(analysis.allocations),
         "edge_invalid_decisions": sum(bool(each.fault) for each in analysis.allocations),
         "edge_moved_tasks": sum(each.moved for each in analysis.allocations),
+    }
+
+
+def _coverage(analysis: Analysis) -> Metrics:
+    if analysis.setup.covered_channels is None:
+        return {}
+    return {
+        "edge_reached_pairs": sum(len(each.answered) for each in analysis.reaches),
+        "edge_covered_bytes": sum(each.received_bytes for each in analysis.reaches),
+        "edge_blocked_packets": sum(each.dropped_packets for each in analysis.reaches),
+        "edge_uncovered_tasks": sum(len(each.stray_tasks) for each in analysis.reaches),
     }
 
 

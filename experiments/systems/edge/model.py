@@ -51,7 +51,7 @@ def model(scenario: Scenario, plan: Plan) -> None:
         return
     setup = allocator.setup
     # Our transcoder is one thread. The paper's tasks may need several cores, so they must be able to use them.
-    may_spread = scenario.settings(EdgeSettings).profile == "paper"
+    may_spread = scenario.settings(EdgeSettings).profile != "measured"
     cores = dict(zip(setup.tracks, setup.cpu_cores, strict=False))
     transcoders = _Transcoders(recordings_of(encoding_of(scenario, plan)), cores, may_spread)
     plan.replace_configs(ServerConfig, lambda real: replace(real, quota=None, new_transcoder=transcoders))

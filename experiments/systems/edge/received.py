@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
@@ -35,20 +36,27 @@ def received_vmaf(run: Run, setup: EdgeSetup) -> Scores:
     if not setup.reference or not setup.stamp_width or not kept.parent.is_dir():
         return {}
     source = Source(**{**setup.reference, "path": Path(setup.reference["path"])})
-    if not source.path.is_file():
+    clips = setup.channel_clips or {}
+    by_clip = grouped(setup.channels, lambda channel: Path(clips.get(channel, source.path)))
+    if not all(clip.is_file() for clip in by_clip):
         return {}
-    scores = _score(run, source, setup.stamp_width)
+    scores: Scores = {}
+    for clip, channels in by_clip.items():
+        scores |= _score(run, replace(source, path=clip), channels, setup.stamp_width)
     with suppress(OSError):
         kept.write_text(json.dumps(scores))
     return scores
 
 
-def _score(run: Run, source: Source, stamp_width: int) -> Scores:
-    """Two frames of each segment, at places that change from one to the next. The originals are decoded only once."""
+def _score(run: Run, source: Source, showing: list[str], stamp_width: int) -> Scores:
+    """Of the channels `showing` this source: two frames of each segment, at places that change from one to the next.
+
+    The originals are decoded only once.
+    """
     with open_input(f"file:{source.path}") as container:
         clip_frames = sum(1 for packet in container.demux(video=0) if packet.size)
     first_frames = _first_frames(run, source.fps)
-    channels = {event.viewer: event.channel for event in run.events(ViewerJoined)}
+    channels = {event.viewer: event.channel for event in run.events(ViewerJoined) if event.channel in showing}
     wanted: dict[int, list[tuple[Path, int]]] = defaultdict(list)
     for file in sorted((run.folder / RECORDINGS).glob("*/*.mp4")):
         first = first_frames.get((channels.get(file.parent.name, ""), int(file.stem)))

@@ -1,5 +1,7 @@
 """The edge stage's chapters of the report."""
 
+from collections.abc import Sequence
+
 from minicast.algorithms.edge.events import Allocated
 from minicast.common.grouping import grouped
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
@@ -11,6 +13,11 @@ from minicast.experiments.systems.edge.metrics import mean_of
 from minicast.experiments.systems.edge.settings import EdgeSettings
 
 _MOST_TASK_ROWS = 48
+_PROFILES = {
+    "measured": "VMAF measured on the footage, and CPU calculated",
+    "paper": "From the paper's table",
+    "authors": "From the first author's simulator",
+}
 
 
 def chapters(run: Run) -> list[Chapter]:
@@ -52,12 +59,39 @@ def _allocation(analysis: Analysis, first: Allocated) -> Chapter:
     else:
         caption = "The versions that channels get in the first decision."
         blocks.append(Chart(figures.versions_by_popularity(analysis, first), caption))
-    measured = settings.profile == "measured"
-    origin = "VMAF measured on the clip, and CPU calculated" if measured else "From the paper's table"
+    return Chapter("Edge transcoding", text, [*blocks, _profile(analysis, settings)])
+
+
+def _profile(analysis: Analysis, settings: EdgeSettings) -> Table:
+    setup = analysis.setup
     cores: list[Cell] = [*setup.cpu_cores, "none: the source"]
-    profile = list(zip(analysis.tracks, setup.vmaf, cores, strict=True))
-    blocks.append(Table(["Version", "VMAF", "CPU (cores)"], profile, f"{origin}: what the allocator planned with."))
-    return Chapter("Edge transcoding", text, blocks)
+    columns: dict[str, Sequence[Cell]] = {"Version": analysis.tracks, "VMAF": setup.vmaf}
+    if setup.channel_vmaf:
+        by_version = list(zip(*setup.channel_vmaf, strict=True))
+        columns |= {"Worst channel": list(map(min, by_version)), "Best channel": list(map(max, by_version))}
+    columns["CPU (cores)"] = cores
+    caption = f"{_PROFILES[settings.profile]}: what the allocator planned with."
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption)
+
+
+def _coverage(analysis: Analysis) -> Table:
+    columns = ["Server", "Hosts covered", "Hosts that answered", "Received (kB)", "Packets dropped", "Tasks outside"]
+    rows: list[list[Cell]] = [
+        [
+            each.server,
+            len(each.covered),
+            len(each.answered),
+            each.received_bytes / 1000,
+            each.dropped_packets,
+            len(each.stray_tasks),
+        ]
+        for each in analysis.reaches
+    ]
+    caption = (
+        "Coverage. Each server probes every channel's host at its start. Its switch counts what comes from those that "
+        "it covers, and drops what it sends to the others."
+    )
+    return Table(columns, rows, caption)
 
 
 def _quality(analysis: Analysis) -> Chapter:
@@ -99,4 +133,6 @@ def _servers(analysis: Analysis) -> Chapter:
     if lost := [(server, *counts) for server, counts in analysis.undelivered_segments().items() if any(counts)]:
         columns = ["Server", "Skipped to catch up", "Not uploaded"]
         blocks.append(Table(columns, lost, "Segments that running tasks did not deliver."))
+    if analysis.reaches:
+        blocks.append(_coverage(analysis))
     return Chapter("Transcoding servers", "", blocks)

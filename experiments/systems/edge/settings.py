@@ -40,6 +40,12 @@ def _check_budget(written: str) -> str:
     return written
 
 
+def _check_deviations(limits: list[float]) -> list[float]:
+    if limits[-1] > 100:
+        raise ValueError(f"VMAF runs from 0 to 100, so it cannot deviate by {limits[-1]:g}. Write it like [2, 14]")
+    return limits
+
+
 def _check_policy(name: str) -> str:
     if name not in POLICY:
         raise ValueError(f"unknown policy '{name}'. {suggest(name, POLICY)}")
@@ -68,7 +74,9 @@ class ServerSettings(Section):
     cpu: Annotated[list[Cpu], _ONE_OR_MORE, Field(min_length=1)] = default("3 tasks")
     """Like `central.cpu`. A list is dealt to the servers in turn."""
     price: Range = default([0.63, 1])
-    """For a core: one value, or a range to draw from. `edge1` gets the lowest."""
+    """One value, or a range to draw from. `edge1` gets the lowest."""
+    price_for: Literal["core", "server"] = "core"
+    """What `price` buys: one core, or the whole server, which makes the cores of large servers cheap."""
     radius_m: Range = default([450, 750])
     """Within which it takes channels: one value, or a range to draw from."""
     rate: Rate = default("100Mbit")
@@ -83,9 +91,14 @@ class ChannelSettings(Section):
     popularity: InputPath | None = None
     """A table of each channel's viewers. It replaces `viewers`. Rows are sampled if `count` differs."""
     viewers: Annotated[list[Amount], _ONE_OR_MORE] = default([])
-    """Dealt to the channels in turn. By default, drawn from the paper's gamma distribution, of shape 0.399."""
+    """Dealt to the channels in turn. By default, from the paper's gamma distribution, of shape 0.399."""
+    gamma: Literal["draws", "density"] = "draws"
+    """How that gives the viewers: by a draw for each channel, or as its density at the channel's rank."""
     taste: Taste = "middle"
-    """Which versions are requested most."""
+    """Which versions are requested most. Of seven, `middle` is the fourth and `below-middle` the third."""
+    sources: Annotated[list[InputPath], _ONE_OR_MORE] = default([])
+    """Clips, dealt to the channels in turn and scaled to the shape of `video.source`. Under the `measured` profile,
+    each has its own VMAF."""
 
 
 class EdgeEventSettings(Section):
@@ -116,9 +129,12 @@ class EdgeSettings(Section):
     """An edge server charges for the CPU used, or under `on-off` for all its capacity if it is used at all."""
     budget: Annotated[str, BeforeValidator(str), AfterValidator(_check_budget)] = "50%"
     """An amount, or a share of what all the edge servers would cost when full."""
-    profile: Literal["measured", "paper"] = "measured"
-    """Where each version's VMAF and CPU come from: your clip on this machine, or the paper's table, interpolated by
-    bitrate. The paper prints no CPU figures; ours are 0.5 to 2 cores."""
+    profile: Literal["measured", "paper", "authors"] = "measured"
+    """Where each version's VMAF and CPU come from: your clip on this machine, or a table that is interpolated by
+    bitrate. `paper` is the paper's, with our guess of 0.5 to 2 cores. `authors` is that of the first author's
+    simulator, with five ladders and 1.3 to 2.8 cores of 2 GHz, or more above 2 Mbit/s."""
+    vmaf_spread: Annotated[Range, AfterValidator(_check_deviations)] = default(0)
+    """The standard deviation of a channel's VMAF around a table's: one value, or a range to draw each one's from."""
     cpu_spread: Annotated[Share, Field(lt=1)] = default("0%")
     """Each task's CPU is drawn within this much of the profile's."""
     usable: Annotated[Share, Field(gt=0)] = default("60%")
@@ -131,6 +147,8 @@ class EdgeSettings(Section):
     """A server that has been silent for this long is taken for dead."""
     min_gain: Annotated[float, Field(ge=0, le=100)] = 0.1
     """Running tasks are not changed for less VMAF than this."""
+    baselines: Literal["thorough", "authors"] = "thorough"
+    """Whether the six baselines such as `lcf-hpf` try every task, or behave as in the first author's simulator."""
     effort: Annotated[float, Field(gt=0, le=1e6)] = 1.0
     """Scales how long annealing, genetic, dqn and hill climbing search."""
     time_limit: Annotated[Duration, Field(gt=0)] = default("60s")

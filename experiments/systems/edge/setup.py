@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from minicast.algorithms.edge import workload
+from minicast.agents.broadcaster.broadcaster import Encoding
+from minicast.algorithms.edge import ladders
 from minicast.algorithms.edge.bound import upper_bound
 from minicast.algorithms.edge.events import BudgetPoint, EdgeSetup
 from minicast.algorithms.edge.exact import least_budget
@@ -23,9 +24,10 @@ from minicast.experiments.systems.edge.settings import EdgeSettings
 from minicast.experiments.systems.edge.solve import NO_BUDGET_IS_ENOUGH, rounded_up
 from minicast.experiments.systems.edge.timeline import State, build_timeline
 from minicast.media.codecs.transcode import Profile, profile_ladder
+from minicast.media.source.clip import open_clip, prepare_source
 
-_PAPER_UNIT_CORES = 0.5
-"""The table counts GHz times cores, and the paper's largest server runs at 2 GHz."""
+CORE_GHZ = 2.0
+"""The tables count GHz times cores, and the paper's largest server runs at this speed."""
 _BUDGET_SHARES = (0.2, 0.3, 0.4, 0.5, 0.7, 1.0)
 _MOST_DRAWN_CHANNELS = 1000
 
@@ -58,10 +60,12 @@ class EdgeSystem:
         return snapshot(self.fleet.problem, state.viewers, state.live, state.online) if state else None
 
     def event(self, wishes: dict[str, int]) -> EdgeSetup:
-        fleet = self.fleet
+        fleet, vmaf = self.fleet, self.fleet.problem.vmaf
+        is_alike = (vmaf == vmaf[0]).all()
         return EdgeSetup(
             tracks=self.tracks,
-            vmaf=fleet.profile.vmaf,
+            vmaf=(vmaf[0] if is_alike else vmaf.mean(axis=0)).tolist(),
+            channel_vmaf=None if is_alike else vmaf.round(4).tolist(),
             cpu_cores=fleet.profile.cpu_cores,
             channels=fleet.channels,
             channel_positions=fleet.channel_positions[:_MOST_DRAWN_CHANNELS].round(6).tolist(),
@@ -96,28 +100,52 @@ def build_edge(scenario: Scenario, plan: Plan) -> EdgeSystem:
     if len(scenario.video.ladder) < 2:
         fix = "The highest rung is the source: add at least one below it."
         raise InputError("there is nothing to transcode", place="video.ladder", fix=fix)
-    fleet = build_fleet(scenario, plan, _profile(scenario, plan))
+    is_measured = settings.profile == "measured"
+    profiles = _measured_profiles(scenario, plan) if is_measured else [_tabled_profile(scenario, plan)]
+    fleet = build_fleet(scenario, plan, profiles)
     states = build_timeline(fleet, settings.events, scenario.duration)
     tracks = [track_at(rung.rate).name for rung in scenario.video.ladder]
-    edge = EdgeSystem(settings, Options(scenario.seed, settings.effort, settings.time_limit), tracks, fleet, states)
+    as_authors = settings.baselines == "authors"
+    options = Options(scenario.seed, settings.effort, settings.time_limit, authors_baselines=as_authors)
+    edge = EdgeSystem(settings, options, tracks, fleet, states)
     if problem := edge.first_problem():
         _check_budget(problem, fleet.problem.full_cost())
     return edge
 
 
-def _profile(scenario: Scenario, plan: Plan) -> Profile:
-    if scenario.settings(EdgeSettings).profile == "measured":
-        camera = encoding_of(scenario, plan)
-        profile = profile_ladder(camera.source, camera.rungs, camera.cadence, camera.preset)
-        if max(profile.on_this_machine().cpu_cores) > 1:
-            plan.notes.append("A task runs on one core, and some need more. Use smaller pictures or a faster preset.")
-        return profile
+def cameras_of(scenario: Scenario, plan: Plan) -> list[Encoding]:
+    """One for each clip that is dealt to the channels. All have the same rungs, so a server can treat them alike."""
+    camera, clips = encoding_of(scenario, plan), scenario.settings(EdgeSettings).channels.sources
+    if plan.feeds or not clips:
+        return [camera]
+    shape = (camera.source.width, camera.source.height), scenario.video.fps, scenario.duration
+    return [replace(camera, source=prepare_source(open_clip(clip), *shape)) for clip in clips]
+
+
+def _measured_profiles(scenario: Scenario, plan: Plan) -> list[Profile]:
+    cameras = cameras_of(scenario, plan)
+    profiles = [profile_ladder(each.source, each.rungs, each.cadence, each.preset) for each in cameras]
+    if max(profiles[0].on_this_machine().cpu_cores) > 1:
+        plan.notes.append("A task runs on one core, and some need more. Use smaller pictures or a faster preset.")
+    return profiles
+
+
+def _tabled_profile(scenario: Scenario, plan: Plan) -> Profile:
     kbps = [rung.rate / 1000 for rung in scenario.video.ladder]
-    if not set(kbps) <= set(workload.PAPER_KBPS):
-        note = "The ladder is not the paper's, so its table was interpolated by bitrate, and held at its ends."
-        plan.notes.append(note)
-    cpu_cores = np.interp(kbps[:-1], workload.PAPER_KBPS[:-1], workload.PAPER_CPU) * _PAPER_UNIT_CORES
-    return Profile(np.interp(kbps, workload.PAPER_KBPS, workload.PAPER_VMAF).tolist(), cpu_cores.tolist())
+    if scenario.settings(EdgeSettings).profile == "authors":
+        vmaf, ghz = ladders.authors_vmaf(kbps), ladders.authors_ghz(kbps)
+        if kbps != ladders.PAPER_KBPS:
+            guessed = "CPU was" if kbps in map(list, ladders.LADDERS.values()) else "VMAF and CPU were"
+            plan.notes.append(
+                f"The ladder is not Zencoder's, so its versions' {guessed} estimated from their bitrates."
+            )
+    else:
+        vmaf = np.interp(kbps, ladders.PAPER_KBPS, ladders.PAPER_VMAF)
+        ghz = np.interp(kbps[:-1], ladders.PAPER_KBPS[:-1], ladders.GUESSED_GHZ)
+        if not set(kbps) <= set(ladders.PAPER_KBPS):
+            note = "The ladder is not the paper's, so its table was interpolated by bitrate, and held at its ends."
+            plan.notes.append(note)
+    return Profile(vmaf.tolist(), (ghz / CORE_GHZ).tolist())
 
 
 def _check_budget(problem: Problem, full_cost: float) -> None:

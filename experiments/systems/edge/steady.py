@@ -62,7 +62,10 @@ def plan_steady_state(scenario: Scenario, plan: Plan, edge: EdgeSystem) -> list[
 
     plan.at(0, StartAgent(ORIGIN, ORIGIN, main, None))
     plan.feeds[:] = [served_feed(plan, channel, ORIGIN, tracks_of(scenario.video.ladder)) for channel in channels]
-    plan.notes.append("At this size tasks share their servers in a steady state, and segments have nominal sizes.")
+    plan.notes.append(
+        "At this size tasks share their servers in a steady state, segments have nominal sizes, and coverage limits "
+        "the decisions but has no rules in the switches."
+    )
     return viewers
 
 

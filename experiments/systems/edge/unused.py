@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from minicast.algorithms.edge.policies import POLICY
+from minicast.algorithms.edge.policies import COMBINATIONS, POLICY
 from minicast.experiments.plan import unused as shared
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.fields import Unused, after_the_end
@@ -20,9 +20,13 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
     settings = scenario.settings(EdgeSettings)
     yield from _unused_by_policies(settings)
     if plan.feeds:
-        yield Unused("edge.channels.count", "the channels come from an earlier stage")
+        yield Unused("edge.channels.count edge.channels.sources", "the channels come from an earlier stage")
     if settings.channels.popularity:
         yield Unused("edge.channels.viewers", "`popularity` replaces it")
+    if settings.channels.popularity or settings.channels.viewers:
+        yield Unused("edge.channels.gamma", "the viewers are given")
+    if settings.profile == "measured":
+        yield Unused("edge.vmaf_spread", "VMAF is measured; give the channels `sources` that differ")
     if settings.servers.sites:
         sites = read_sites(settings.servers.sites)
         for key, column in (("radius_m", sites.radius_m), ("cpu", sites.cpu_cores), ("price", sites.price)):
@@ -38,8 +42,9 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
         if is_too_large(settings, plan):
             yield Unused("edge.servers.rate", "in a steady state, servers have unlimited links")
             yield Unused("events", "in a steady state, servers meet only `edge.events`", partly=True)
-            if settings.profile == "paper":
+            if settings.profile != "measured":
                 yield shared.PICTURES
+                yield Unused("edge.channels.sources", shared.NO_PICTURES)
 
 
 def _unused_by_policies(settings: EdgeSettings) -> Iterator[Unused]:
@@ -48,6 +53,8 @@ def _unused_by_policies(settings: EdgeSettings) -> Iterator[Unused]:
         return
     if "optimal" not in policies:
         yield Unused("edge.time_limit", "only the policy `optimal` has one")
+    if not policies & COMBINATIONS.keys():
+        yield Unused("edge.baselines", "none of the six baselines is used")
     if not policies & (_ALWAYS_SEARCH | _MAY_CLIMB):
         yield Unused("edge.effort", "these policies do not search")
     elif not policies & _ALWAYS_SEARCH:

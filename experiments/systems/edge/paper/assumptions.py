@@ -1,4 +1,4 @@
-"""What the paper leaves out, or gives otherwise than its first author's simulator, whose numbers are the main reading."""
+"""What the paper leaves out, or gives otherwise than its first author's simulator, which is the main reading."""
 
 from typing import Literal, NamedTuple
 
@@ -15,6 +15,7 @@ class Setup(NamedTuple):
     cpu_growth: float = CPU_GROWTH
     lacking: Literal["made", "left out", "lost"] = "made"
     """How an allocation counts if it could not make every channel's lowest version."""
+    authors_baselines: bool = True
     spread: bool = True
     mutates_children: bool = False
 
@@ -25,7 +26,7 @@ _TABLE_3 = (
     "edge.central.cpu=512 cores",
 )
 _PER_CORE, _DRAWS = ("edge.servers.price_for=core",), ("edge.channels.gamma=draws",)
-_FOURTH, _THOROUGH = ("edge.channels.taste=middle",), ("edge.baselines=thorough",)
+_FOURTH = ("edge.channels.taste=middle",)
 
 TASK_CPU = Assumption(
     "CPU of a task",
@@ -60,7 +61,7 @@ VMAF_SPREAD = Assumption(
 )
 BASELINES = Assumption(
     "The six baselines",
-    {"as simulated": MAIN, "trying every task": Setup(_THOROUGH)},
+    {"as simulated": MAIN, "trying every task": Setup(authors_baselines=False)},
     "Section 6.1.2 has them go on until the budget is spent. In the simulator HPF ends with the first optional task "
     "that no edge server takes, AP is all or nothing for a channel, and LUF goes by absolute load.",
 )
@@ -73,7 +74,9 @@ TOGETHER = Assumption(
     "Several at once",
     {
         "the simulator": MAIN,
-        "the paper's text wherever it differs": Setup((*_TABLE_3, *_PER_CORE, *_DRAWS, *_FOURTH, *_THOROUGH)),
+        "the paper's text wherever it differs": Setup(
+            (*_TABLE_3, *_PER_CORE, *_DRAWS, *_FOURTH), authors_baselines=False
+        ),
         "the fourth version with tasks a half dearer": Setup(_FOURTH, cpu_scale=1.5),
     },
     "The two ends: no use of the simulator but its CPU and VMAF, and the most to gain from scarce CPU.",

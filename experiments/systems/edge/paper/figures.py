@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from minicast.algorithms.edge.genetic import GENERATIONS
 from minicast.algorithms.edge.problem import Floats
 from minicast.experiments.reporting import charts
 from minicast.experiments.reproduce.claims import PaperFigure
 from minicast.experiments.results.statistics import means_and_margins
 from minicast.experiments.systems.edge.paper import sweeps
+from minicast.experiments.systems.edge.paper.assumptions import SMALL_BUDGET
 from minicast.experiments.systems.edge.paper.sweeps import BUDGETS, CHANNELS, COST_MODELS, Point, Sweep
-from minicast.experiments.systems.edge.paper.trials import HEURISTICS, Trials, over_seeds
+from minicast.experiments.systems.edge.paper.trials import HEURISTICS, SIX, Trials, milestones, over_seeds
 
 _QUALITY = "Audience quality (VMAF)"
 _COMPARED = ("tda-cr", "priced")
@@ -30,33 +34,39 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def paper_figures(trials: Trials, small: Trials) -> list[PaperFigure]:
-    set_up = (
-        " CPU needs and capacities are ours, and sites are drawn over the paper's district. `tda-cr` never closes a "
-        "server with a required version; `priced` is our own policy."
+    theirs_pct, its_pct = _lacking_pct(trials, SIX), _lacking_pct(trials, ["tda-cr"])
+    by_budget = (
+        "Quality against the budget. `tda-cr` never closes a server with a required version; `priced` is our own "
+        f"policy. {theirs_pct:.0f}% of the baselines' results and {its_pct:.0f}% of `tda-cr`'s lack some lowest "
+        "versions, which count as made."
     )
+    by_ladder = (
+        "Quality under Table 2's ladder and the four of Table 5. Their rungs and VMAF are the simulator's, whose "
+        "`stohr` ends at 10 Mbit/s and not 4. Their CPU is estimated from the bitrate."
+    )
+    by_day = "Only the ends of the day's load, which we read as 0.7 and 1 of the channels."
     return [
-        _sweep(trials, "Fig. 3", BUDGETS, "Quality against the budget, without the paper's point at 40%." + set_up),
-        _sweep(trials, "Fig. 4", CHANNELS, "Quality against the number of channels, at four points of its range."),
-        _sweep(
-            trials,
-            "Fig. 5",
-            sweeps.SERVERS,
-            "Quality against the number of edge servers, at three points of its range.",
-        ),
-        _sweep(trials, "Fig. 6", sweeps.TASTES, "Quality under the paper's LVP, MVP, HVP and RVP."),
+        _sweep(trials, "Fig. 3", BUDGETS, by_budget),
+        _sweep(trials, "Fig. 4", CHANNELS, "Quality against the number of channels."),
+        _sweep(trials, "Fig. 5", sweeps.SERVERS, "Quality against the number of edge servers."),
+        _sweep(trials, "Fig. 6", sweeps.TASTES, "Quality when high, medium, low or random versions are popular."),
+        _sweep(trials, "Fig. 7", sweeps.BITRATES, by_ladder),
         _cost_models(trials),
-        _sweep(
-            trials, "Fig. 9", sweeps.DAY, "Only the ends of the day's load, which we read as 0.7 and 1 of the channels."
-        ),
+        _sweep(trials, "Fig. 9", sweeps.DAY, by_day),
         _heuristics(trials),
         _times(trials),
         _gaps(small),
     ]
 
 
+def _lacking_pct(trials: Trials, policies: Sequence[str]) -> float:
+    cases = product(trials.seeds, BUDGETS.points(), policies)
+    return 100 * fmean(not trials.trial(*case).is_complete for case in cases)
+
+
 def _size(trials: Trials) -> str:
-    shrunk = "" if trials.scale == 1 else f" Channels and capacities are {trials.scale:.0%} of the stated size."
-    return f" Means of {len(trials.seeds)} seeds with 95% intervals; invalid allocations are left out.{shrunk}"
+    grouped = "" if trials.group == 1 else f" Each {trials.group} channels decide as one."
+    return f" Means of {len(trials.seeds)} seeds with 95% intervals.{grouped}"
 
 
 def _columns(values: Floats) -> Floats:
@@ -105,17 +115,24 @@ def _cost_models(trials: Trials) -> PaperFigure:
 
 
 def _heuristics(trials: Trials) -> PaperFigure:
-    policies = ("priced", "tda-cr", *HEURISTICS)
+    policies, generations = ("priced", "tda-cr", *HEURISTICS), milestones(trials.effort)
     means, margins = _columns(np.hstack([trials.quality(policy, [Point()]) for policy in policies]))
-    figure, (axes,) = charts.new_figure(height=3.2)
+    figure, (bars, curve) = charts.new_figure(1, 2, height=3.4, width_ratios=(3, 2))
     colours = [_STYLES.get(policy, {}).get("color", charts.SKY) for policy in policies]
-    drawn = axes.bar(policies, means, 0.6, yerr=margins, color=colours, ecolor=charts.GREY)
-    axes.bar_label(drawn, fmt="%.2f", padding=2)
-    axes.set_ylabel(_QUALITY)
-    axes.margins(x=0.03, y=0.12)
+    drawn = bars.bar(policies, means, 0.6, yerr=margins, color=colours, ecolor=charts.GREY)
+    bars.bar_label(drawn, fmt="%.1f", padding=2)
+    bars.set_ylabel(_QUALITY)
+    bars.margins(x=0.03, y=0.12)
+    bars.tick_params(axis="x", labelrotation=20)
+    curves = trials.genetic_curve(Point())
+    behind_pct = 100 * (1 - curves / trials.quality("tda-cr", [Point()]))
+    curve.axhline(0, color=charts.GREY, linewidth=0.8)
+    curve.errorbar(generations, *_columns(behind_pct), color=charts.SKY, marker="o", elinewidth=0.6)
+    curve.set(xscale="log", xlabel="Generations", ylabel="genetic below tda-cr (%)")
     caption = (
-        "The five other heuristics as we read them, at the defaults under linear costs only. The three searches run "
-        f"at an effort of {trials.effort:g}, which is seconds at most, where the paper gave each an hour."
+        "The five other heuristics as we read them, at the defaults under linear costs. They choose servers by "
+        f"equation 10. The genetic search runs {generations[-1]:,} of the paper's {GENERATIONS:,} generations. "
+        f"Annealing and DQN run at an effort of {trials.effort:g}, which is seconds, where the paper gave each an hour."
     )
     return PaperFigure("Fig. 10", caption + _size(trials), figure)
 
@@ -144,8 +161,11 @@ def _gaps(small: Trials) -> PaperFigure:
     published_pct = (0, 0, 0.01, 0.01, 0, 0, 0.08, 0.02)
     rows: list[Sequence[str | float | None]] = [
         (point.cost_model, str(point.channels), pct, *(_cell(small.gap_pct(name, [point]), 3) for name in _COMPARED))
-        for point, pct in zip(sweeps.SMALL, published_pct, strict=True)
+        for point, pct in zip(sweeps.small_points(SMALL_BUDGET.main), published_pct, strict=True)
     ]
-    caption = "With 10 edge servers. Our gaps are to an upper bound, so the gaps to the optimum are no larger."
+    caption = (
+        f"With 10 edge servers and a budget of {SMALL_BUDGET.main}%. Our gaps are to an upper bound, so the gaps to "
+        "the optimum are no larger."
+    )
     columns = ("Costs", "Channels", "Paper's gap (%)", "tda-cr (%)", "priced (%)")
     return PaperFigure("Table 7", caption + _size(small), columns=columns, rows=rows)

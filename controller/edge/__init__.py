@@ -1,0 +1,1 @@
+"""Keeps edge servers from the broadcasters that they do not cover."""
