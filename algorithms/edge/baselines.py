@@ -1,5 +1,6 @@
 """The paper's six combinations of a server rule and a task order, and its two knapsack heuristics."""
 
+import math
 import random
 from itertools import groupby, islice
 from operator import itemgetter
@@ -59,7 +60,8 @@ class _Dealer:
             self._load, self._rank, self._hopeful, self._money = before
 
     def _choose(self, channel: int, cpu: float) -> int:
-        servers = list(filter(self._hopeful.__contains__, self._in_reach[channel]))
+        """The rule's first choice can nearly always take the task, so the others are examined only if it cannot."""
+        servers = self._in_reach[channel]
         while servers:
             if self._draw:
                 server = servers[int(self._draw() * len(servers))]
@@ -67,8 +69,12 @@ class _Dealer:
                 server = min(servers, key=self._rank.__getitem__)
             if self._can_take(server, cpu):
                 return server
-            self._hopeful.difference_update([each for each in servers if not self._can_take(each, self._smallest)])
-            servers = [each for each in servers if self._can_take(each, cpu)]
+            servers = list(filter(self._hopeful.__contains__, servers))
+            if server in self._hopeful:
+                for spent in [each for each in servers if not self._can_take(each, self._smallest)]:
+                    self._hopeful.remove(spent)
+                    self._rank[spent] = math.inf
+                servers = [each for each in servers if self._can_take(each, cpu)]
         return CENTRAL
 
     def _can_take(self, server: int, cpu: float) -> bool:

@@ -29,24 +29,24 @@ def determine_tasks(problem: Problem) -> Allocation:
     edge[:, CENTRAL] = False
     limit = problem.capacity + SLACK
     cheapness = 1 / np.maximum(problem.price, 1e-100)
-    most_room = math.inf
+    most_room, nothing = math.inf, np.full(len(load), -np.inf)
+    dearest = problem.price.max() * (problem.cpu[:, 0].max() if problem.linear else 1)
     for channel, version in required_first(_losses(problem) / problem.cpu):
         cpu = problem.cpu.item(channel, version)
         if cpu > most_room:  # saves time once the servers are full
             continue
         after = load + cpu
-        usable = edge[channel] & (after <= limit)
-        if version == 0:
-            extra = problem.price * (cpu if problem.linear else load == 0)
-            usable &= extra <= problem.budget + SLACK - cost
         # Equations 10 and 11.
         score = ((problem.capacity - after) / after if problem.linear else after) * cheapness
-        server = int(np.where(usable, score, -np.inf).argmax())
+        usable = edge[channel] & (after <= limit)
+        if version == 0 and cost + dearest > problem.budget:
+            usable &= problem.price * (cpu if problem.linear else load == 0) <= problem.budget + SLACK - cost
+        server = int(np.where(usable, score, nothing).argmax())
         if usable[server] or after[CENTRAL] <= limit[CENTRAL]:
             allocation[channel, version] = server
-            load[server] = after[server]
             if version == 0:
-                cost += extra[server]
+                cost += problem.price[server] * (cpu if problem.linear else not load[server])
+            load[server] = after[server]
         else:
             most_room = float((limit - load).max()) + SLACK
     return allocation

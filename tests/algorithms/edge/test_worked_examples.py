@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from minicast.algorithms.edge import workload
+from minicast.algorithms.edge import ladders, workload
 from minicast.algorithms.edge.bound import upper_bound
 from minicast.algorithms.edge.exact import least_budget
 from minicast.algorithms.edge.policies import POLICY
@@ -81,7 +81,7 @@ def test_closing_servers_as_printed_overloads_the_central_one(make_problem):
 
 def test_each_request_counts_with_its_own_popularity(make_problem):
     shares = workload.version_shares(1, 7, "middle", np.random.default_rng(1))
-    problem = make_problem(shares, workload.PAPER_VMAF, workload.PAPER_CPU, [99], [], 0)
+    problem = make_problem(shares, ladders.PAPER_VMAF, ladders.GUESSED_GHZ, [99], [], 0)
     assert problem.quality(np.zeros((1, 6), dtype=int)) == pytest.approx(84.72, abs=0.01)
     assert problem.quality(np.array([[0] + [NOWHERE] * 5])) == pytest.approx(40.27, abs=0.01)
 

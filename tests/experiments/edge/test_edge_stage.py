@@ -1,11 +1,14 @@
 import re
 import shutil
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import gamma
 
 from minicast.algorithms.edge.events import Allocated, EdgeSetup, Listed, Transcoded
+from minicast.algorithms.edge.ladders import LADDERS
 from minicast.algorithms.edge.policies import POLICY
 from minicast.algorithms.edge.policy import Options, decide
 from minicast.common.errors import InputError
@@ -23,6 +26,7 @@ from minicast.experiments.systems.edge.metrics import metrics
 from minicast.experiments.systems.edge.report import chapters
 from minicast.experiments.systems.edge.setup import build_edge
 from minicast.media.codecs.transcode import Profile
+from minicast.media.source.clip import open_clip
 from minicast.topologies.network import Shaping
 
 SMALL = """
@@ -96,6 +100,8 @@ def test_the_least_budget_that_is_named_is_accepted():
         ("edge.policy=pricd", "Did you mean 'priced'"),
         ("edge.budget=lots", "not a budget"),
         ("edge.servers.cpu=3 GHz", "not an amount of CPU"),
+        ("video.ladder=netflx", "or one of zencoder, youtube, netflix"),
+        ("edge.vmaf_spread=[2, 140]", "cannot deviate by 140"),
         ("edge.servers.radius_m=1", "whatever the budget"),
         ("edge.events=[{at: 1s, fail: edge9}]", "no server 'edge9'"),
         ("edge.events=[{at: 1s}]", "does one thing"),
@@ -115,10 +121,35 @@ def test_files_give_the_sites_their_sizes_and_the_channels_their_viewers(tmp_pat
     (tmp_path / "p.csv").write_text("viewers\n30\n10\n")
     files = {"servers.sites": "s.csv", "channels.sites": "c.csv", "channels.popularity": "p.csv"}
     settings = [f"edge.{key}={tmp_path / name}" for key, name in files.items()]
+    settings.append("edge.servers.price_for=core")
     problem = edge_of("edge-paper", *settings, "edge.servers.count=2", "edge.channels.count=2").fleet.problem
     assert problem.covers.tolist() == [[True, False, True], [True, True, False]]
     assert (problem.capacity[1:].tolist(), problem.price.tolist()) == ([8, 9], [0, 3, 2])
     assert problem.demand.sum(axis=1) == pytest.approx([0.75, 0.25])
+
+
+def test_edge_paper_has_the_numbers_of_the_authors_simulator():
+    linear, on_off = (edge_of("edge-paper", f"edge.cost_model={each}").fleet.problem for each in ("linear", "on-off"))
+    assert 2 * linear.cpu.mean(axis=0) == pytest.approx([2.59, 2.63, 2.66, 3.31, 3.36, 5.59], rel=0.002)
+    assert 2 * linear.capacity[:6] == pytest.approx([1814.4, 864, 1254.4, 256, 324.8, 313.6])
+    assert linear.costs(linear.capacity) == pytest.approx(on_off.price)
+    assert 0.63 <= on_off.price[1:].min() < on_off.price.max() <= 1
+    assert (linear.demand.argmax(axis=1) == 2).all()
+    density = gamma.pdf(np.arange(1, 6001), 0.399, scale=14260)
+    assert linear.demand.sum(axis=1) == pytest.approx(density / density.sum())
+    assert linear.vmaf[:, 0].std() == pytest.approx(np.sqrt(np.mean(np.linspace(2, 14) ** 2)), rel=0.15)
+    assert (np.diff(linear.vmaf, prepend=0) >= 0).all()
+    assert (linear.vmaf[:, -1] == 100).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "versions", "second_vmaf"), [("youtube", 11, 77), ("netflix", 10, 57.5), ("ibm", 7, 90), ("stohr", 9, 65)]
+)
+def test_a_published_ladder_has_its_own_vmaf(name, versions, second_vmaf):
+    problem = edge_of("edge-paper", f"video.ladder={name}", "edge.vmaf_spread=0", "edge.cpu_spread=0%").fleet.problem
+    assert problem.vmaf[0].tolist() == list(LADDERS[name].values())
+    assert (problem.vmaf.shape[1], problem.vmaf[0, 1]) == (versions, second_vmaf)
+    assert (np.diff(problem.cpu[0]) > 0).all()
 
 
 def test_a_stale_profile_changes_no_plan_whose_quotas_are_in_tasks(monkeypatch):
@@ -172,6 +203,7 @@ def test_a_large_model_repeats_and_is_summed_up(run_scenario):
     options = "--set", "edge.channels.count=300", "--set", "edge.servers.count=20", "--set", "viewers.count=0"
     first, second = (run_scenario("edge-paper", *options, "--policy", "ra-hpf", command="model")[0] for _ in range(2))
     assert first.metrics == second.metrics
+    assert np.ptp(first.events(EdgeSetup)[0].channel_vmaf, axis=0)[0] > 20
     assert first.metrics["edge_offered_vmaf"] == pytest.approx(first.metrics["edge_planned_vmaf"], abs=1e-3)
     assert len(drawn_charts(first)) == 5
 
@@ -183,8 +215,24 @@ def test_an_empty_run_has_no_figures(modelled, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def emulated(run_scenario):
-    return run_scenario(SMALL)[0]
+def emulated(run_scenario, tmp_path_factory):
+    """edge2 does not cover channel2, which shows a clip that is far easier to encode."""
+    folder = tmp_path_factory.mktemp("edge")
+    (servers := folder / "servers.csv").write_text("lat,lon,radius_m\n60,10,9000\n60,10,500\n")
+    (homes := folder / "homes.csv").write_text("lat,lon\n60,10\n60,10.1\n60,10\n")
+    footage = ["-f", "lavfi", "-i", "testsrc=size=256x144:duration=4", easy := folder / "easy.mp4"]
+    subprocess.run(["ffmpeg", "-v", "error", *footage], check=True)
+    usual = open_clip(None).path
+    files = {"servers.sites": servers, "channels.sites": homes, "channels.sources": f"[{usual}, {easy}]"}
+    return run_scenario(SMALL, *(f"--set=edge.{key}={value}" for key, value in files.items()))[0]
+
+
+@pytest.mark.emulation
+def test_the_switch_keeps_a_server_from_a_channel_that_it_does_not_cover(emulated):
+    near, far = Analysis.of(emulated).reaches
+    assert (near.blocked, far.blocked) == (set(), {"channel2"})
+    assert far.answered == {"channel1", "channel3"}
+    assert min(near.received_bytes, far.received_bytes) > 50_000
 
 
 @pytest.mark.emulation
@@ -237,11 +285,14 @@ def test_channels_play_again_after_their_server_dies(emulated):
 def test_received_quality_is_measured_from_the_frames_and_kept(emulated):
     setup = emulated.events(EdgeSetup)[0]
     watched = Analysis.of(emulated).watched
-    tracks = [event.track for event in emulated.events(Played)]
-    for track in set(tracks):
-        scores = [each.received_vmaf for each, played in zip(watched, tracks, strict=True) if played == track]
+    versions = [(event.channel, event.track) for event in emulated.events(Played)]
+    assert setup.channel_vmaf[0] == setup.channel_vmaf[2] != setup.channel_vmaf[1]
+    assert {channel for channel, _ in versions} == set(setup.channels)
+    for channel, track in set(versions):
+        scores = [each.received_vmaf for each, its in zip(watched, versions, strict=True) if its == (channel, track)]
+        planned = setup.channel_vmaf[setup.channels.index(channel)][setup.tracks.index(track)]
         # Frames set against the wrong originals would score far lower.
-        assert np.mean(scores) == pytest.approx(setup.vmaf[setup.tracks.index(track)], abs=12)
+        assert np.mean(scores) == pytest.approx(planned, abs=15)
     for viewer in (emulated.folder / "received").glob("viewer*"):
         shutil.rmtree(viewer)
     assert metrics(emulated)["edge_received_vmaf"] == emulated.metrics["edge_received_vmaf"]

@@ -84,6 +84,14 @@ TOGETHER = Assumption(
 WORKLOAD = (TASK_CPU, CAPACITY, PRICE, POPULARITY, MIDDLE, VMAF_SPREAD, LACKING, TOGETHER)
 """Every comparison rests on these."""
 
+FOR_AP = Assumption(
+    "Most favourable to AP",
+    {
+        "the simulator": MAIN,
+        "the fourth version with tasks a half dearer, not in groups": Setup(_FOURTH, cpu_scale=1.5),
+    },
+    "Each of these three narrows HPF's lead when it is tried alone.",
+)
 HIGH_RUNGS = Assumption(
     "CPU of versions above 2 Mbit/s",
     {

@@ -33,8 +33,8 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def paper_figures(trials: Trials, small: Trials) -> list[PaperFigure]:
-    theirs_pct, its_pct = _lacking_pct(trials, SIX), _lacking_pct(trials, ["tda-cr"])
+def paper_figures(trials: Trials, of_budgets: Trials, of_searches: Trials, small: Trials) -> list[PaperFigure]:
+    theirs_pct, its_pct = _lacking_pct(of_budgets, SIX), _lacking_pct(of_budgets, ["tda-cr"])
     by_budget = (
         "Quality against the budget. `tda-cr` never closes a server with a required version; `priced` is our own "
         f"policy. {theirs_pct:.0f}% of the baselines' results and {its_pct:.0f}% of `tda-cr`'s lack some lowest "
@@ -46,14 +46,14 @@ def paper_figures(trials: Trials, small: Trials) -> list[PaperFigure]:
     )
     by_day = "Only the ends of the day's load, which we read as 0.7 and 1 of the channels."
     return [
-        _sweep(trials, "Fig. 3", BUDGETS, by_budget),
+        _sweep(of_budgets, "Fig. 3", BUDGETS, by_budget),
         _sweep(trials, "Fig. 4", CHANNELS, "Quality against the number of channels."),
         _sweep(trials, "Fig. 5", sweeps.SERVERS, "Quality against the number of edge servers."),
         _sweep(trials, "Fig. 6", sweeps.TASTES, "Quality when high, medium, low or random versions are popular."),
         _sweep(trials, "Fig. 7", sweeps.BITRATES, by_ladder),
-        _cost_models(trials),
+        _cost_models(of_budgets),
         _sweep(trials, "Fig. 9", sweeps.DAY, by_day),
-        _heuristics(trials),
+        _heuristics(of_searches),
         _times(trials),
         _gaps(small),
     ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,28 +13,41 @@ from minicast.experiments.reproduce.public_data import PublicData
 from minicast.experiments.results.statistics import Estimate, least
 from minicast.experiments.systems.edge.files import read_sites
 from minicast.experiments.systems.edge.paper import assumptions, sweeps
-from minicast.experiments.systems.edge.paper.assumptions import BASELINES, PRICE, TASK_CPU, TOGETHER, WORKLOAD, Setup
+from minicast.experiments.systems.edge.paper.assumptions import (
+    BASELINES,
+    LACKING,
+    PRICE,
+    TASK_CPU,
+    TOGETHER,
+    WORKLOAD,
+    Setup,
+)
 from minicast.experiments.systems.edge.paper.figures import linear_lead_pct, paper_figures
 from minicast.experiments.systems.edge.paper.sweeps import BUDGETS, CHANNELS, COST_MODELS, Point, Sweep
 from minicast.experiments.systems.edge.paper.trials import BOUND, HEURISTICS, SIX, Solver, Trials, over_seeds
 
 Measure = Callable[[Trials], Estimate]
 _AGAINST_THE_SIX = (*WORKLOAD, BASELINES)
+_NOT_IN_GROUPS = (LACKING, assumptions.FOR_AP)
 
 
 @dataclass(frozen=True)
 class Judge:
-    """Measures under the main reading, and under the others with channels in groups."""
+    """Measures under the main reading, and under most others with channels in groups."""
 
     main: Trials
     grouped: Trials
     skipped: Sequence[Assumption[Setup]] = ()
 
-    def readings(self, measure: Measure, over: Sequence[Assumption[Setup]]) -> list[Reading]:
-        def under(setup: Setup) -> Estimate:
-            return measure(replace(self.grouped, setup=setup))
+    def with_seeds(self, seeds: Sequence[int]) -> "Judge":
+        return Judge(replace(self.main, seeds=seeds), replace(self.grouped, seeds=seeds), self.skipped)
 
-        return [reading for each in over if each not in self.skipped for reading in each.others(under)]
+    def readings(self, measure: Measure, over: Sequence[Assumption[Setup]]) -> list[Reading]:
+        def under(assumption: Assumption[Setup]) -> list[Reading]:
+            trials = self.main if assumption in _NOT_IN_GROUPS else self.grouped
+            return assumption.others(lambda setup: measure(replace(trials, setup=setup)))
+
+        return [reading for each in over if each not in self.skipped for reading in under(each)]
 
     def claim(
         self,
@@ -47,28 +61,30 @@ class Judge:
         return Claim(where, quantity, paper, measure(self.main), readings=self.readings(measure, over), **others)
 
     def grouping_check(self, measure: Measure) -> dict[str, Estimate]:
-        return {} if self.grouped == self.main else {"In groups, as the other readings are": measure(self.grouped)}
+        return {} if self.grouped == self.main else {"In groups, as most other readings are": measure(self.grouped)}
 
 
 def conduct(conditions: Conditions) -> Study:
     inputs = _inputs(conditions.data)
     whole = Trials(Solver(conditions.data), conditions.seeds(3, quick=3))
-    small, skipped = replace(whole, seeds=conditions.seeds(8, quick=3), effort=0.1), []
-    main, grouped = whole, replace(whole, group=5, effort=0.2)
+    small = replace(whole, seeds=conditions.seeds(5, quick=3), effort=0.1)
+    judge = Judge(whole, replace(whole, group=10, effort=0.1))
     if conditions.quick:
-        main = grouped = replace(whole, group=10, effort=0.05)
-        skipped = [each for each in _AGAINST_THE_SIX if each not in (TOGETHER, assumptions.LACKING)]
+        grouped = replace(whole, group=20, effort=0.03)
+        judge = Judge(grouped, grouped, [each for each in _AGAINST_THE_SIX if each not in (TOGETHER, LACKING)])
         inputs.append("A quick study tries the simulator's numbers against the paper's text together, not one by one.")
     inputs.append(
-        f"Under the other readings, each {grouped.group} channels of neighbouring rank decide as one, and searches run "
-        f"at an effort of {grouped.effort:g}; but not in Table 7."
+        f"Under most other readings, each {judge.grouped.group} channels of neighbouring rank decide as one, and "
+        f"searches run at an effort of {judge.grouped.effort:g}. Table 7 has no groups."
     )
-    judge = Judge(main, grouped, skipped)
+    # Under tight on-off budgets, much depends on which servers happen to open.
+    by_budget = judge.with_seeds(conditions.seeds(6, quick=3))
+    searches = replace(judge.main, seeds=conditions.seeds(2, quick=3))  # each seed takes half a minute
     claims = [
-        *_budget_claims(judge),
+        *_budget_claims(by_budget),
         *_workload_claims(judge, conditions),
-        *_cost_model_claims(judge),
-        _heuristics_claim(judge),
+        *_cost_model_claims(by_budget),
+        _heuristics_claim(replace(judge, main=searches)),
         Claim(
             "Table 6",
             "Time for a decision at the defaults (ms)",
@@ -76,13 +92,13 @@ def conduct(conditions: Conditions) -> Study:
             None,
             note="A time belongs to the paper's code and machine. Ours are in the redrawn Table 6.",
         ),
-        _optimum_claim(Judge(small, small, skipped)),
+        _optimum_claim(Judge(small, small, judge.skipped)),
     ]
-    return Study(claims, paper_figures(main, small), inputs)
+    return Study(claims, paper_figures(judge.main, by_budget.main, searches, small), inputs)
 
 
 def _inputs(data: PublicData) -> list[str]:
-    def places(whose: str, what: str, files: Sequence[Any]) -> str:
+    def places(whose: str, what: str, files: Sequence[Path]) -> str:
         if not files:
             return f"{whose} stand at random places in the paper's district."
         return f"{whose} stand at the {read_sites(files[0]).count} {what} of the EUA data set (Lai et al., ICSOC 2018)."
@@ -150,6 +166,7 @@ def _budget_claims(judge: Judge) -> list[Claim]:
             "Quality of the task order AP above HPF (%)",
             POSITIVE,
             lambda trials: _lead(trials, "ap", "hpf"),
+            (*_AGAINST_THE_SIX, assumptions.FOR_AP),
             why=f"It is {linear_pct:.1f}% under linear costs and {on_off_pct:.1f}% under on-off.",
             note="Section 6.3 itself calls LCF + HPF the best baseline.",
         ),

@@ -24,7 +24,7 @@ from minicast.experiments.systems.edge.paper.sweeps import Point, in_groups, pap
 SIX = tuple(COMBINATIONS)
 HEURISTICS = ("dyer-zemel", "mthm", "dqn", "annealing", "genetic")
 BOUND = "upper bound"
-_PROBLEMS_OF_A_SWEEP = 40
+_PROBLEMS_OF_A_SWEEP = 80
 
 
 class Trial(NamedTuple):
