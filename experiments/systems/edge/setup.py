@@ -135,7 +135,8 @@ def _tabled_profile(scenario: Scenario, plan: Plan) -> Profile:
     if scenario.settings(EdgeSettings).profile == "authors":
         vmaf, ghz = ladders.authors_vmaf(kbps), ladders.authors_ghz(kbps)
         if kbps != ladders.PAPER_KBPS:
-            guessed = "CPU was" if kbps in map(list, ladders.LADDERS.values()) else "VMAF and CPU were"
+            is_published = any(kbps == list(ladder) for ladder in ladders.LADDERS.values())
+            guessed = "CPU was" if is_published else "VMAF and CPU were"
             plan.notes.append(
                 f"The ladder is not Zencoder's, so its versions' {guessed} estimated from their bitrates."
             )
