@@ -30,13 +30,15 @@ Draw = Callable[..., Problem]
 
 
 def drawn(
-    data: PublicData, seed: int, cost_model: CostModel, *settings: str, channels: int = PAPER_CHANNELS
+    data: PublicData, seed: int, cost_model: CostModel, channels: int = PAPER_CHANNELS, servers: int = 100
 ) -> Problem:
-    """Capacity grows and shrinks with the number of channels."""
+    """Capacity grows and shrinks with the number of channels. Fewer servers are larger, and reach further."""
     shipped, scale = load_scenario("edge-paper").settings(EdgeSettings), channels / PAPER_CHANNELS
-    central, *servers = (f"{parse_cpu(cpu)[0] * scale:f}" for cpu in (shipped.central.cpu, *shipped.servers.cpu))
-    sizes = f"edge.channels.count={channels}", f"edge.central.cpu={central}", f"edge.servers.cpu=[{', '.join(servers)}]"
-    return with_costs(paper_problem(data, seed, *sizes, *settings), cost_model, 1)
+    sizes = ", ".join(f"{parse_cpu(cpu)[0] * scale * 100 / servers:f}" for cpu in shipped.servers.cpu)
+    settings = [f"edge.channels.count={channels}", f"edge.central.cpu={parse_cpu(shipped.central.cpu)[0] * scale:f}"]
+    settings += [f"edge.servers.count={servers}", f"edge.servers.cpu=[{sizes}]"]
+    settings += ["edge.servers.radius_m=1200"] * (servers < 100)
+    return with_costs(paper_problem(data, seed, *settings), cost_model, 1)
 
 
 def at_budget(problem: Problem, share: float) -> Problem:
@@ -130,12 +132,10 @@ def speed(draw: Draw) -> None:
 
 
 def highs(draw: Draw) -> None:
-    print("Beside HiGHS, linear at 20%. At 6000 channels it gets only the relaxation, which gives no allocation")
+    print("Beside HiGHS, linear at 30%. At 6000 channels it gets only the relaxation, which gives no allocation")
     row("channels", "priced", "CPU s", "HiGHS", "its bound", "CPU s")
     for channels, servers in ((100, 10), (400, 10), (6000, 100)):
-        settings = (f"edge.servers.count={servers}", *["edge.servers.radius_m=1200"] * (servers == 10))
-        problem = draw(1, "linear", *settings, channels=channels)
-        problem = at_budget(replace(problem, capacity=problem.capacity * np.r_[1, [100 / servers] * servers]), 0.2)
+        problem = at_budget(draw(1, "linear", channels, servers), 0.3)
         ours_s, start_s = cpu_s(partial(heuristic, problem, Options())), time.process_time()
         programme = AllocationProgramme(problem, np.ones(problem.cpu.shape, dtype=bool), pooled=channels == 6000)
         solution = programme.most_quality(time_limit=40 if channels == 6000 else 10)
