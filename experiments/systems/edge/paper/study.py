@@ -28,7 +28,6 @@ from minicast.experiments.systems.edge.paper.trials import BOUND, HEURISTICS, SI
 
 Measure = Callable[[Trials], Estimate]
 _AGAINST_THE_SIX = (*WORKLOAD, BASELINES)
-_NOT_IN_GROUPS = (LACKING, assumptions.FOR_AP)
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,9 @@ class Judge:
 
     def readings(self, measure: Measure, over: Sequence[Assumption[Setup]]) -> list[Reading]:
         def under(assumption: Assumption[Setup]) -> list[Reading]:
-            trials = self.main if assumption in _NOT_IN_GROUPS else self.grouped
+            trials = self.main if assumption is LACKING else self.grouped  # that one needs no new decisions
+            if assumption is assumptions.FOR_AP:
+                trials = replace(self.main, group=1)
             return assumption.others(lambda setup: measure(replace(trials, setup=setup)))
 
         return [reading for each in over if each not in self.skipped for reading in under(each)]
