@@ -1,5 +1,7 @@
 """The paper's method: task determination and allocation (Algorithm 1), then cost reduction (Algorithm 2)."""
 
+import math
+
 import numpy as np
 
 from minicast.algorithms.edge.policy import Options, ranked, required_first
@@ -25,23 +27,28 @@ def determine_tasks(problem: Problem) -> Allocation:
     allocation, load, cost = problem.nothing(), np.zeros(len(problem.price)), 0.0
     edge = problem.covers.copy()
     edge[:, CENTRAL] = False
-    limit, cpus = problem.capacity + SLACK, problem.cpu.tolist()
+    limit = problem.capacity + SLACK
     cheapness = 1 / np.maximum(problem.price, 1e-100)
+    most_room, nothing = math.inf, np.full(len(load), -np.inf)
+    dearest = problem.price.max() * (problem.cpu[:, 0].max() if problem.linear else 1)
     for channel, version in required_first(_losses(problem) / problem.cpu):
-        cpu = cpus[channel][version]
+        cpu = problem.cpu.item(channel, version)
+        if cpu > most_room:  # saves time once the servers are full
+            continue
         after = load + cpu
-        usable = edge[channel] & (after <= limit)
-        if version == 0:
-            extra = problem.price * (cpu if problem.linear else load == 0)
-            usable &= extra <= problem.budget + SLACK - cost
         # Equations 10 and 11.
         score = ((problem.capacity - after) / after if problem.linear else after) * cheapness
-        server = int(np.where(usable, score, -np.inf).argmax())
+        usable = edge[channel] & (after <= limit)
+        if version == 0 and cost + dearest > problem.budget:
+            usable &= problem.price * (cpu if problem.linear else load == 0) <= problem.budget + SLACK - cost
+        server = int(np.where(usable, score, nothing).argmax())
         if usable[server] or after[CENTRAL] <= limit[CENTRAL]:
             allocation[channel, version] = server
-            load[server] = after[server]
             if version == 0:
-                cost += extra[server]
+                cost += problem.price[server] * (cpu if problem.linear else not load[server])
+            load[server] = after[server]
+        else:
+            most_room = float((limit - load).max()) + SLACK
     return allocation
 
 
