@@ -10,41 +10,18 @@ from minicast.algorithms.edge.bound import affordable_cpu
 from minicast.algorithms.edge.greedy import Gains, Placer
 from minicast.algorithms.edge.policy import Options, ranked
 from minicast.algorithms.edge.problem import NOWHERE, Allocation, Floats, Problem
+from minicast.algorithms.perceptron import Perceptron
 
 _HIDDEN, _EXPLORATION, _REPLAY, _BATCH = 4, 0.2, 100_000, 512
-_LEARNING_RATE = 0.02
+_LEARNING_RATE, _FIRST_WEIGHTS = 0.02, 0.5
 _TASKS_VISITED, _EPISODES, _UPDATES = 400_000, 40, 25
 
 
-class QNetwork:
-    """A perceptron with one hidden layer, trained by Adam on squared error."""
-
-    def __init__(self, generator: np.random.Generator) -> None:
-        self._weights = generator.normal(0, 0.5, 4 * _HIDDEN + 1)
-        self._mean, self._variance = np.zeros((2, len(self._weights)))
-        self._steps = 0
-
-    def _hidden(self, inputs: Floats) -> Floats:
-        return np.tanh(inputs @ self._weights[: 2 * _HIDDEN].reshape(2, -1) + self._weights[2 * _HIDDEN : 3 * _HIDDEN])
-
-    def predict(self, inputs: Floats) -> Floats:
-        return self._hidden(inputs) @ self._weights[3 * _HIDDEN : -1] + self._weights[-1]
-
-    def frozen(self) -> Callable[[float, float], float]:
-        """`predict` for one state at a time, which plain Python does faster."""
-        nodes, bias = self._weights[:-1].reshape(4, _HIDDEN).T.tolist(), float(self._weights[-1])
-        return lambda x, y: bias + sum([out * math.tanh(a * x + b * y + c) for a, b, c, out in nodes])
-
-    def learn(self, inputs: Floats, targets: Floats) -> None:
-        hidden = self._hidden(inputs)
-        error = (self.predict(inputs) - targets) / len(targets)
-        inner = np.outer(error, self._weights[3 * _HIDDEN : -1]) * (1 - hidden**2)
-        gradient = np.concatenate([(inputs.T @ inner).ravel(), inner.sum(axis=0), hidden.T @ error, [error.sum()]])
-        self._steps += 1
-        self._mean += 0.1 * (gradient - self._mean)
-        self._variance += 0.001 * (gradient**2 - self._variance)
-        spread = np.sqrt(self._variance / (1 - 0.999**self._steps)) + 1e-8
-        self._weights -= _LEARNING_RATE * self._mean / (1 - 0.9**self._steps) / spread
+def frozen(network: Perceptron) -> Callable[[float, float], float]:
+    """Its `predict` for one state at a time, which plain Python does faster."""
+    hidden, output = network.layers
+    nodes, bias = np.vstack([hidden, output[:-1].T]).T.tolist(), output.item(-1)
+    return lambda x, y: bias + sum([out * math.tanh(a * x + b * y + c) for a, b, c, out in nodes])
 
 
 class _Episodes:
@@ -88,15 +65,18 @@ def _experience(visits: Floats) -> Floats:
 def dqn(problem: Problem, options: Options) -> Allocation:
     """Trains on the instance itself, and returns the best episode."""
     generator = np.random.default_rng(options.seed)
-    episodes, network = _Episodes(problem, options), QNetwork(generator)
+    episodes, network = (
+        _Episodes(problem, options),
+        Perceptron(2, (_HIDDEN,), generator, _LEARNING_RATE, _FIRST_WEIGHTS),
+    )
     if not episodes.tasks:
         return Placer(problem).allocation()
     replay, best = np.empty((0, 3)), problem.nothing()
     for _ in range(math.ceil(options.effort * min(_EPISODES, _TASKS_VISITED / len(episodes.tasks)))):
-        allocation, experience = episodes.play(network.frozen(), _EXPLORATION)
+        allocation, experience = episodes.play(frozen(network), _EXPLORATION)
         best = max(best, allocation, key=problem.score)
         replay = np.vstack([replay, experience])[-_REPLAY:]
         for _ in range(_UPDATES if len(replay) else 0):
             batch = replay[generator.integers(0, len(replay), _BATCH)]
             network.learn(batch[:, :2], batch[:, 2])
-    return max(best, episodes.play(network.frozen(), 0.0)[0], key=problem.score)
+    return max(best, episodes.play(frozen(network), 0.0)[0], key=problem.score)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from minicast.algorithms.edge.ladders import LADDERS
 from minicast.common.units import format_duration, format_rate, parse_rate
 from minicast.experiments.scenario.fields import Duration, InputPath, Rate, Section, Share, Unused, default
 from minicast.experiments.scenario.network import Queue, TraceSettings
@@ -45,7 +46,7 @@ class VideoSettings(Section):
     ladder: Annotated[list[RungSettings], Field(min_length=1, max_length=16)] = default(
         ["250kbit", "600kbit", "1200kbit"]
     )
-    """Kept in order of rate, lowest first."""
+    """Kept in order of rate, lowest first. Or a published ladder: zencoder, youtube, netflix, ibm or stohr."""
     fps: Annotated[int, Field(ge=1, le=120)] = 25
     segment: Duration = default("1s")
     """A whole number of frames. Each segment starts with a key frame."""
@@ -55,6 +56,15 @@ class VideoSettings(Section):
     """For low-latency delivery; rounded to whole frames."""
     preset: Literal["ultrafast", "superfast", "veryfast", "faster", "fast", "medium"] = "superfast"
     """x264's trade of CPU time for quality."""
+
+    @field_validator("ladder", mode="before")
+    @classmethod
+    def _look_up_ladder(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        if given not in LADDERS:
+            raise ValueError(f"expected a list like [250kbit, 600kbit], or one of {', '.join(LADDERS)}")
+        return [f"{kbps}kbit" for kbps in LADDERS[given]]
 
     @field_validator("ladder")
     @classmethod

@@ -1,5 +1,6 @@
 """A simulated switch's table of services' rules, and its groups. It refuses any message that it does not understand."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import Any
@@ -53,11 +54,14 @@ def _fits(value: Any, wanted: Any) -> bool:
 class Table:
     def __init__(self) -> None:
         self._rules: dict[tuple[int, frozenset[Any]], Rule] = {}
+        self._by_ends: dict[tuple[str, str] | None, list[Rule]] = defaultdict(list)
+        """The same by source and destination, or under None if either is open, so that a search meets few."""
         self.groups: dict[int, list[Any]] = {}
         """The buckets of each."""
 
     def find(self, header: Header) -> Rule | None:
-        matching = (rule for rule in self._rules.values() if rule.matches(header))
+        near = (*self._by_ends.get((header.source, header.destination), ()), *self._by_ends[None])
+        matching = (rule for rule in near if rule.matches(header))
         return max(matching, key=lambda rule: rule.message.priority, default=None)
 
     def modify(self, message: Any) -> None:
@@ -66,10 +70,15 @@ class Table:
             raise not_modelled(f"the rule {message.match} of table {message.table_id}")
         fields = {FIELDS[name]: value for name, value in match.items()}
         key = message.priority, frozenset(fields.items())
+        is_exact = all(isinstance(fields.get(name), str) for name in ("source", "destination"))
+        near = self._by_ends[(fields["source"], fields["destination"]) if is_exact else None]
         if message.command == ofp.OFPFC_ADD:
-            self._rules.setdefault(key, Rule(message, fields)).message = message
+            if key not in self._rules:
+                near.append(self._rules.setdefault(key, Rule(message, fields)))
+            self._rules[key].message = message
         elif message.command == ofp.OFPFC_DELETE_STRICT:
-            self._rules.pop(key, None)
+            if rule := self._rules.pop(key, None):
+                near.remove(rule)
         else:
             raise not_modelled(f"the flow command {message.command}")
 

@@ -6,13 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from minicast.algorithms.edge.bound import upper_bound
-from minicast.algorithms.edge.dqn import QNetwork
+from minicast.algorithms.edge.dqn import frozen
 from minicast.algorithms.edge.exact import least_budget
 from minicast.algorithms.edge.greedy import Gains, Placer
 from minicast.algorithms.edge.policies import POLICY
 from minicast.algorithms.edge.policy import Options, decide
 from minicast.algorithms.edge.priced import heuristic
 from minicast.algorithms.edge.problem import NOWHERE
+from minicast.algorithms.perceptron import Perceptron
 
 seeds = st.integers(0, 10**6)
 cost_models = st.sampled_from(["linear", "on-off"])
@@ -107,9 +108,9 @@ def test_swapping_opens_the_server_that_covers_the_channels(make_problem):
 
 def test_the_network_learns():
     random = np.random.default_rng(1)
-    network, inputs = QNetwork(random), random.random((512, 2))
+    network, inputs = Perceptron(2, (4,), random, 0.02, 0.5), random.random((512, 2))
     targets = inputs[:, 0] - 0.5 * inputs[:, 1]
     for _ in range(400):
         network.learn(inputs, targets)
     assert np.abs(network.predict(inputs) - targets).mean() < 0.02
-    assert network.frozen()(*inputs[0]) == pytest.approx(network.predict(inputs)[0])
+    assert frozen(network)(*inputs[0]) == pytest.approx(network.predict(inputs)[0])

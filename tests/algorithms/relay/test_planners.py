@@ -58,7 +58,7 @@ def test_a_tie_in_gra_decides_where_an_evicted_stream_goes(one_server):
     assert [gra(problem, relax(problem, 10), by_cost).paths[1] for by_cost in (True, False)] == [2, 0]
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.study) for seed in (1, 2))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_the_published_planners_are_near_the_best_found_on_large_problems(seed):
     problem = draw_problem(1000, 100, 4, 0.25, seed)
     costs = {name: problem.objective(solve(problem, name).paths) for name in ("search", "gra", "fgra")}

@@ -120,7 +120,7 @@ def test_the_sizes_of_table_ii_are_not_judged_on_generated_links(links):
     assert diverse.model.mean > 0
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_the_norwegian_logs_give_table_ii(norway):
     deviation, peak, diverse = pooling.study_diversity(norway, range(1, 11)).claims
     assert (deviation.model.mean, peak.model.mean) == pytest.approx((46.85, 64.44), abs=7)

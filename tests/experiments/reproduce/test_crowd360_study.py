@@ -23,13 +23,13 @@ def short():
     return DeliveryTrials(SelectionTrials([1], rounds=100), 10)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 @pytest.mark.parametrize("guarantee", [0.3, 0.5])
 def test_the_published_bandit_keeps_the_guarantees_of_figures_5_and_6(full_size, guarantee):
     assert lowest_shares(full_size, Crowd(guarantee=guarantee)).min() >= guarantee
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_the_order_of_figure_11_holds_against_a_learner_with_quicker_tasks(full_size):
     trials = DeliveryTrials(full_size, 100)
     for quicker, slower in ((PRM, DRL_TS), (DRL_TS, CLOUD)):

@@ -28,7 +28,7 @@ def test_the_gain_of_fig_3_is_14_per_cent_or_more_at_the_papers_size(trials):
     assert replace(trials, group=1).gain_pct(BUDGETS.points()).mean() >= 14
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_fig_7_is_drawn_and_judged(reference_data):
     study = conduct(Conditions(quick=True, data=PublicData.find(reference_data)))
     (figure,), (claim,) = ([each for each in part if each.where == "Fig. 7"] for part in (study.figures, study.claims))

@@ -48,7 +48,7 @@ def test_results_like_the_papers_would_count_as_reproduced():
     assert {claim.verdict for claim in claims} == {"reproduced"}
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_the_study_has_the_figures_that_the_model_reports(modelled):
     watched = watch("h-dda", Setting(fill=0.85 * 1454 / 1400), 1, 60)
     settings = "multicast.round=100ms", "multicast.headroom=0%", "viewers.buffer=20s", "multicast.rate_control=h-dda"
@@ -58,7 +58,7 @@ def test_the_study_has_the_figures_that_the_model_reports(modelled):
     assert watched.cached_pct == pytest.approx(run.metrics["cached_pct"], abs=0.01)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_every_reading_changes_a_run():
     runs = StoredRuns([1], 40)
 

@@ -26,7 +26,7 @@ def test_dda_finds_the_optimum_where_each_stream_has_one_client():
     assert theorems.rates_at_safe_step("dda", theorems.one_link("AB")) == pytest.approx([3, 3], abs=1e-3)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_theorem_1_holds_and_theorem_2_fails_once():
     first, second = (row.claim for row in counted_rows(theorems.optimality(Conditions(quick=True))))
     assert (first.verdict, second.verdict) == ("reproduced", "not")
@@ -65,7 +65,7 @@ def test_a_host_is_followed_from_one_video_to_the_next():
         assert each == pytest.approx([3.8, math.nan, 3.8], abs=0.05, nan_ok=True)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_clients_divide_a_cell_as_in_figs_5_and_6():
     _, sixth = tracking.three_viewers(watch_forest([], 1)).claims
     claims = [sixth, *tracking.shared_cell().claims]

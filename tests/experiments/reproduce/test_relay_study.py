@@ -83,7 +83,7 @@ def test_an_hour_can_be_replayed_alone(day):
     )
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_of_the_planners_claims_only_the_bound_fails_and_the_gaps_hold_under_the_main_reading():
     bound, *others = planning.conduct(Conditions(quick=True)).claims
     assert bound.verdict == "not"

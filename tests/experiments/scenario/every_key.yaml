@@ -81,6 +81,7 @@ values:
   switches: [[s1, s2, s3], [s2, s1]]
   viewer_switches: [[$switch], [$other_switch]]
   sources: [[$switch]]
+  channels.sources: [[clip.mp4]]
   caches.at: [[$switch]]
   congestion_control: [reno]
   video.ladder: [[100kbit, 300kbit]]
