@@ -16,7 +16,7 @@ from minicast.algorithms.multicast.events import Released
 from minicast.common.protocols.groups import HTTP_PORT
 from minicast.media.codecs.svc.layers import Frames, LayerFormat
 from minicast.media.codecs.svc.loop import LayeredLoop
-from minicast.media.codecs.svc.tiled import TiledLoop
+from minicast.media.sphere.layered import TiledLoop
 
 _HOLD_S = 5.0
 

@@ -65,10 +65,8 @@ def _experience(visits: Floats) -> Floats:
 def dqn(problem: Problem, options: Options) -> Allocation:
     """Trains on the instance itself, and returns the best episode."""
     generator = np.random.default_rng(options.seed)
-    episodes, network = (
-        _Episodes(problem, options),
-        Perceptron(2, (_HIDDEN,), generator, _LEARNING_RATE, _FIRST_WEIGHTS),
-    )
+    episodes = _Episodes(problem, options)
+    network = Perceptron(2, (_HIDDEN,), generator, _LEARNING_RATE, _FIRST_WEIGHTS)
     if not episodes.tasks:
         return Placer(problem).allocation()
     replay, best = np.empty((0, 3)), problem.nothing()

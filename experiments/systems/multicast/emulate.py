@@ -28,8 +28,8 @@ from minicast.experiments.systems.multicast.stored.steady import plan_stored_ste
 from minicast.experiments.systems.multicast.tiled.emulate import TiledVideo, prepare_tiles
 from minicast.media.codecs.svc.layers import LayerFormat
 from minicast.media.codecs.svc.loop import LayeredLoop, encode_loop, loop_source
-from minicast.media.codecs.svc.tiled import TiledLoop
 from minicast.media.source.clip import Clip, open_clip
+from minicast.media.sphere.layered import TiledLoop
 
 
 def emulate(scenario: Scenario, plan: Plan) -> None:

@@ -13,10 +13,10 @@ from minicast.experiments.systems.multicast.settings import ENCODED_SHARE, TileS
 from minicast.experiments.systems.multicast.setup import MulticastSetup
 from minicast.media.codecs.svc.layers import LayerFormat
 from minicast.media.codecs.svc.loop import loop_source
-from minicast.media.codecs.svc.tiled import TiledLoop, encode_tiles
 from minicast.media.sphere.geometry import FieldOfView, Grid
 from minicast.media.sphere.head import HeadTrace
 from minicast.media.sphere.head_file import audience_heads
+from minicast.media.sphere.layered import TiledLoop, encode_tiles
 from minicast.media.sphere.panorama import open_panorama, panorama_notes
 
 
