@@ -8,17 +8,19 @@ from pathlib import Path
 from minicast.common.errors import writing
 from minicast.experiments.reporting.blocks import Table
 from minicast.experiments.reproduce.claims import Study
-from minicast.experiments.reproduce.rows import assumptions_table, claims_table, count_verdicts
+from minicast.experiments.reproduce.rows import assumptions_table, claims_table, count_main_reproduced, count_verdicts
 from minicast.experiments.reproduce.verdicts import MEANINGS
 
 RULE = (
-    "A claim is about the algorithm as published. Where the paper leaves a value out, the claim is judged over that "
-    "value's plausible range, which each system lists. Model gives the mean over the seeds under the main reading, "
-    "with its 95% interval. Range gives the lowest and highest mean under all readings, which change one thing at a "
-    "time unless they say otherwise. A failure in a single set-up of our own choosing is inconclusive.",
-    "Claims that fail for the same fault share one row. The figures under Why come from the same run; a verdict in "
-    "brackets is what the claim would get after the change that is named. Emulated is from one `ok` run of the small "
-    "shipped scenario, where that measures the same quantity, and does not enter the verdict.",
+    "A claim is about the algorithm as published. Where the paper leaves a value out, or has it only in a drawing, "
+    "which our copies lack, the claim is judged over that value's plausible range. Each system lists these. Model "
+    "gives the mean over the seeds under the main reading, with its 95% interval. Range gives the lowest and highest "
+    "mean under all readings, which change one thing at a time unless they say otherwise. A failure in a single "
+    "set-up of our own choosing is inconclusive.",
+    "Claims that fail for the same fault share one row. Why names the readings that differ from the main one, and its "
+    "figures come from the same run. A verdict in round brackets is what the claim would get after the change that is "
+    "named, which is no reading of the paper. Emulated is from one `ok` run of a small shipped scenario, where that "
+    "measures the same quantity, and does not enter the verdict.",
 )
 
 _USE = """\
@@ -50,8 +52,12 @@ of them anywhere under `DIR`, plain or gzipped, with their publishers' names:
 
 
 def verdicts_table(studies: dict[str, Study]) -> Table:
-    counts = [count_verdicts([study]) for study in studies.values()] + [count_verdicts(studies.values())]
+    columns = [*([study] for study in studies.values()), list(studies.values())]
+    counts = [count_verdicts(each) for each in columns]
     rows = [[verdict, meaning, *(str(each[verdict]) for each in counts)] for verdict, meaning in MEANINGS.items()]
+    rows.append(
+        ["", "Of them all, reproduced under the main reading", *(str(count_main_reproduced(each)) for each in columns)]
+    )
     return Table(["Verdict", "Meaning", *studies, "All"], rows)
 
 

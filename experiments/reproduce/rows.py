@@ -12,8 +12,6 @@ from minicast.experiments.reproduce.claims import Claim, Study
 from minicast.experiments.reproduce.verdicts import MEANINGS, Verdict
 from minicast.experiments.results.statistics import Estimate
 
-_MAIN_READING = "the main reading"
-
 
 @dataclass(frozen=True)
 class Row:
@@ -50,6 +48,12 @@ def counted_rows(study: Study) -> list[Row]:
 def count_verdicts(studies: Iterable[Study]) -> dict[Verdict, int]:
     counts = Counter(row.claim.verdict for study in studies for row in counted_rows(study))
     return {verdict: counts[verdict] for verdict in MEANINGS}
+
+
+def count_main_reproduced(studies: Iterable[Study]) -> int:
+    """Whatever the other readings give."""
+    claims = (row.claim for study in studies for row in counted_rows(study))
+    return sum(claim.model is not None and claim.target.judge(claim.model) == "reproduced" for claim in claims)
 
 
 def tally(study: Study) -> str:
@@ -121,11 +125,12 @@ def _by_reading(claim: Claim) -> str:
     for assumption, label, found in claim.readings:
         if (verdict := claim.target.judge(found)) != main:
             differing.setdefault(verdict, {}).setdefault(assumption.name, []).append(label)
-    parts = [
-        f"{verdict.capitalize()} with {'; '.join(f'{name}: ' + ' or '.join(labels) for name, labels in by.items())}."
-        for verdict, by in differing.items()
-    ]
-    return " ".join([f"{main.capitalize()} under {_MAIN_READING}.", *parts]) if parts else ""
+    others = [f"{verdict} [{_labels(by_assumption)}]" for verdict, by_assumption in differing.items()]
+    return f"Main reading: {main}. Other readings: {'; '.join(others)}." if others else ""
+
+
+def _labels(by_assumption: dict[str, list[str]]) -> str:
+    return "; ".join(f"{name}: {' or '.join(labels)}" for name, labels in by_assumption.items())
 
 
 def _consequence(claim: Claim) -> str:

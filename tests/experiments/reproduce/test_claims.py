@@ -95,7 +95,9 @@ def test_the_explanation_follows_the_result():
     told = {"why": "Links overload.", "note": "Per viewer.", "checks": {"Corrected": Estimate(39, 1)}}
     holds, depends = counted_rows(Study([claim(40, (40, 1), **told), claim(40, (9, 1), (41, 1), **told)], []))
     assert holds.explanation == "Corrected: 39 ± 1 (reproduced). Per viewer."
-    assert depends.explanation.startswith("Partly under the main reading. Reproduced with Unit: 1 ms. Links overload.")
+    assert depends.explanation.startswith(
+        "Main reading: partly. Other readings: reproduced [Unit: 1 ms]. Links overload."
+    )
 
 
 def test_findings_are_written_as_a_page_figures_and_tables(tmp_path):

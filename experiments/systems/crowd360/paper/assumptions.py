@@ -78,6 +78,11 @@ TILE_SIZE = Assumption(
     {"500 kbit": MAIN, "250 kbit": Setup(Crowd(tile_kbit=250)), "1000 kbit": Setup(Crowd(tile_kbit=1000))},
     "16 tiles of 1080p or 1440p video at 4 to 16 Mbit/s.",
 )
+DATA_UNIT = Assumption(
+    "Unit of data in a task's cost",
+    {"A tile": MAIN, "A megabyte": Setup(Crowd(tile_kbit=8000, cost_unit_ms=100))},
+    'Equation 13 is the time to send "a unit of data". The unit of cost grows with it, to keep rewards near 1 at most.',
+)
 STABILITY = Assumption(
     "What CrowdTranscoding ranks by",
     {

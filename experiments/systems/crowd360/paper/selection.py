@@ -12,7 +12,7 @@ from minicast.topologies.radio import Floats
 ETAS, GUARANTEES, CROWDS = (1, 10, 100), (0.3, 0.4, 0.5), (80, 100, 120)
 _OF_DEVICES = (assumptions.TASKS, assumptions.SPREAD, assumptions.TASK_SIZE)
 _OF_BANDIT = (assumptions.COST_UNIT, assumptions.UNTRIED_REWARD, *_OF_DEVICES)
-_OF_COSTS = (*_OF_BANDIT, assumptions.TILE_SIZE, assumptions.BEST_FOR_BANDIT)
+_OF_COSTS = (*_OF_BANDIT, assumptions.TILE_SIZE, assumptions.DATA_UNIT, assumptions.BEST_FOR_BANDIT)
 _IN_SECONDS, _SECONDS = "With cost in seconds, against Section 4.1", Setup(Crowd(cost_unit_ms=1000))
 _NEVER_REPLACED = "A working device is never replaced"
 
