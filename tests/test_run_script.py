@@ -107,9 +107,10 @@ def test_at_a_terminal_the_demo_is_the_live_page(machine):
         assert "minicast demo --port 9000\n" in machine.run("demo", "--port", "9000", terminal=terminal)
 
 
-def test_a_failure_among_the_parallel_tests_keeps_no_other_from_running(machine):
-    machine.run("test", status=5)
-    assert machine.done.stdout.endswith("[-m][not real_time][-m][real_time]")
+@pytest.mark.parametrize(("options", "which"), [([], "not slow"), (["--slow"], "slow")])
+def test_a_failure_among_the_parallel_tests_keeps_no_other_from_running(machine, options, which):
+    machine.run("test", *options, status=5)
+    assert machine.done.stdout.endswith(f"[-m][{which} and not real_time][-m][{which} and real_time]")
 
 
 def test_arguments_reach_pytest_and_its_status_returns(machine):

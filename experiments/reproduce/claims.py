@@ -1,7 +1,7 @@
 """What a paper says, what it leaves out, and what we find."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -42,6 +42,11 @@ class Reading(NamedTuple):
     assumption: Assumption
     label: str
     found: Estimate
+
+
+def other_readings(assumptions: Iterable[Assumption[Value]], measure: Callable[[Value], Estimate]) -> list[Reading]:
+    """One assumption is changed at a time."""
+    return [reading for assumption in assumptions for reading in assumption.others(measure)]
 
 
 @dataclass(frozen=True)

@@ -28,14 +28,13 @@ from minicast.algorithms.crowd360.events import (
     TileReceived,
     TileTask,
     TileTranscoded,
-    Viewport,
 )
 from minicast.algorithms.crowd360.matching import stable
 from minicast.algorithms.crowd360.policy import SelectorConfig
 from minicast.algorithms.crowd360.selection import FairBandit
 from minicast.algorithms.crowd360.tuning import BanditTuning
 from minicast.common.events import Clock, EventLog, read_events
-from minicast.common.events.playback import Played
+from minicast.common.events.playback import Played, Viewport
 from minicast.media.packaging.mpd import read_mpd
 from minicast.media.source.clip import open_clip, prepare_source
 from minicast.media.sphere.geometry import FieldOfView, Grid

@@ -1,7 +1,6 @@
 """Measurements by method, seed and point of a sweep, and the panels that show them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,13 +8,11 @@ from matplotlib.figure import Figure
 from minicast.algorithms.brokerage.pooling import Series
 from minicast.algorithms.brokerage.problem import Instance, steps
 from minicast.experiments.reporting import charts
-from minicast.experiments.reproduce.claims import Assumption, Reading
 from minicast.experiments.results.statistics import Estimate, estimate, least, means_and_margins
 
 SATISFACTION, SWITCHING, SPENT = "Satisfaction", "Level steps a slot", "Of the budget (%)"
 
 Scores = dict[str, float]
-Setup = TypeVar("Setup")
 
 
 def score(instance: Instance, levels: Sequence[int]) -> Scores:
@@ -24,11 +21,6 @@ def score(instance: Instance, levels: Sequence[int]) -> Scores:
         SWITCHING: sum(steps(levels)) / len(levels),
         SPENT: 100 * instance.cost(levels) / instance.terms.budget,
     }
-
-
-def other_readings(assumptions: Iterable[Assumption[Setup]], measure: Callable[[Setup], Estimate]) -> list[Reading]:
-    """One assumption is changed at a time."""
-    return [reading for assumption in assumptions for reading in assumption.others(measure)]
 
 
 def ratio_of_means(above: Series, below: Series) -> Estimate:

@@ -9,7 +9,7 @@ import numpy as np
 
 from minicast.algorithms.brokerage.exact import optimal_levels
 from minicast.algorithms.brokerage.offline import dp, dp_published, greedy
-from minicast.experiments.reproduce.claims import POSITIVE, Claim, PaperFigure, Study
+from minicast.experiments.reproduce.claims import POSITIVE, Claim, PaperFigure, Study, other_readings
 from minicast.experiments.results.statistics import Estimate, estimate, least
 from minicast.experiments.systems.brokerage.paper.assumptions import COST_UNIT, OF_SESSIONS, PRICES, Session
 from minicast.experiments.systems.brokerage.paper.curves import (
@@ -18,7 +18,6 @@ from minicast.experiments.systems.brokerage.paper.curves import (
     SWITCHING,
     Curves,
     Scores,
-    other_readings,
     ratio_of_means,
     score,
 )

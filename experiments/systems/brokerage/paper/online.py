@@ -8,7 +8,7 @@ from statistics import fmean
 from minicast.algorithms.brokerage.online import Online, PublishedOnline
 from minicast.algorithms.brokerage.policy import BuyingPolicy, play
 from minicast.algorithms.brokerage.problem import BuyingTerms, Instance, steps
-from minicast.experiments.reproduce.claims import POSITIVE, Claim, PaperFigure, Study
+from minicast.experiments.reproduce.claims import POSITIVE, Claim, PaperFigure, Study, other_readings
 from minicast.experiments.results.statistics import Estimate, estimate
 from minicast.experiments.systems.brokerage.paper.assumptions import OF_SESSIONS, WEIGHTS, Session
 from minicast.experiments.systems.brokerage.paper.curves import (
@@ -17,7 +17,6 @@ from minicast.experiments.systems.brokerage.paper.curves import (
     SWITCHING,
     Curves,
     Scores,
-    other_readings,
     score,
 )
 from minicast.experiments.systems.brokerage.paper.links import Links

@@ -7,10 +7,10 @@ from itertools import count, cycle, islice
 import numpy as np
 
 from minicast.algorithms.brokerage.pooling import Gain, Population, Series, diversity, gain
-from minicast.experiments.reproduce.claims import POSITIVE, Assumption, Claim, PaperFigure, Study
+from minicast.experiments.reproduce.claims import POSITIVE, Assumption, Claim, PaperFigure, Study, other_readings
 from minicast.experiments.results.statistics import Estimate, estimate, least
 from minicast.experiments.systems.brokerage.paper.assumptions import DEMAND, GROUP_SIZE, OF_GROUPS, Group
-from minicast.experiments.systems.brokerage.paper.curves import Curves, Scores, other_readings
+from minicast.experiments.systems.brokerage.paper.curves import Curves, Scores
 from minicast.experiments.systems.brokerage.paper.links import Links, lasting
 
 _SCENES, _GROUPS = 10, 20

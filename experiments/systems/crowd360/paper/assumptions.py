@@ -1,10 +1,8 @@
 """What the paper leaves out, and the plausible range of each. Every value is a whole set-up with one thing changed."""
 
-from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from minicast.experiments.reproduce.claims import Assumption, Reading
-from minicast.experiments.results.statistics import Estimate
+from minicast.experiments.reproduce.claims import Assumption
 
 
 class Crowd(NamedTuple):
@@ -176,7 +174,3 @@ BACKHAUL = Assumption(
     'The paper calls the server remote and the transfer "time-consuming": a round trip across a continent or an '
     "ocean, and the time to send the tiles.",
 )
-
-
-def readings(measure: Callable[[Setup], Estimate], *assumptions: Assumption[Setup]) -> list[Reading]:
-    return [reading for assumption in assumptions for reading in assumption.others(measure)]

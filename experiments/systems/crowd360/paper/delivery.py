@@ -7,10 +7,10 @@ import numpy as np
 
 from minicast.algorithms.crowd360.matching import blocking_pairs, published, stable
 from minicast.algorithms.crowd360.policy import MatchingProblem
-from minicast.experiments.reproduce.claims import POSITIVE, Assumption, Claim
+from minicast.experiments.reproduce.claims import POSITIVE, Assumption, Claim, other_readings
 from minicast.experiments.results.statistics import Estimate, estimate
 from minicast.experiments.systems.crowd360.paper import assumptions
-from minicast.experiments.systems.crowd360.paper.assumptions import MAIN, Setup, readings
+from minicast.experiments.systems.crowd360.paper.assumptions import MAIN, Setup
 from minicast.experiments.systems.crowd360.paper.schemes import (
     CLOUD,
     DRL_TS,
@@ -61,7 +61,7 @@ def _stability_claim(seeds: Sequence[int], tiles: int) -> Claim:
         0,
         unstable(MAIN),
         no_effect=None,
-        readings=readings(unstable, assumptions.LINKS, assumptions.QUOTA),
+        readings=other_readings([assumptions.LINKS, assumptions.QUOTA], unstable),
     )
 
 
@@ -76,7 +76,7 @@ def _order_claim(trials: DeliveryTrials, slower: str, quicker: str, own: Assumpt
         f"Delivery delay of {slower} above {name}'s (ms)",
         POSITIVE,
         above(MAIN),
-        readings=readings(above, own, *_OF_MATCHING),
+        readings=other_readings([own, *_OF_MATCHING], above),
         why=f"{slower} takes {slower_ms:.1f} ms, and {name} {quicker_ms:.1f}.",
     )
 
@@ -90,7 +90,7 @@ def _spike_claim(trials: DeliveryTrials) -> Claim:
         "Rounds in 1000 in which too few devices are left, so that the base station transcodes",
         (3, math.inf),
         short_rounds(MAIN),
-        readings=readings(short_rounds, assumptions.TASKS),
+        readings=other_readings([assumptions.TASKS], short_rounds),
         note="The paper names three, as examples.",
     )
 
@@ -105,7 +105,7 @@ def _route_claim(trials: DeliveryTrials) -> Claim:
         "Delay of a tile through the base station above that over a direct link (ms)",
         POSITIVE,
         above(MAIN),
-        readings=readings(above, *_OF_MATCHING),
+        readings=other_readings(_OF_MATCHING, above),
         why=f"A direct link takes {direct_ms:.0f} ms on average.",
     )
 
@@ -128,7 +128,7 @@ def _system_claims(trials: DeliveryTrials) -> list[Claim]:
             "System delay of DRL-TS above CA-Live360's (ms)",
             POSITIVE,
             learner_above(MAIN),
-            readings=readings(learner_above, *_OF_LINKS, *_OF_SYSTEM, assumptions.ETA, assumptions.COST_UNIT),
+            readings=other_readings([*_OF_LINKS, *_OF_SYSTEM, assumptions.ETA, assumptions.COST_UNIT], learner_above),
             checks={"If, unlike in eq 7, a transcoding requester has only its own tile at once": own_tile_only},
             why=f"Tasks and delivery take {parts(DRL_TS)} under DRL-TS, and {parts(PRM)} under CA-Live360.",
             note="The paper does not give DRL-TS's network, state or reward, so they are ours.",
@@ -138,8 +138,8 @@ def _system_claims(trials: DeliveryTrials) -> list[Claim]:
             "System delay of Cloud above DRL-TS's (ms)",
             POSITIVE,
             cloud_above(MAIN),
-            readings=readings(
-                cloud_above, assumptions.BACKHAUL, assumptions.ROUND_TRIP, assumptions.TASKS, *_OF_SYSTEM
+            readings=other_readings(
+                [assumptions.BACKHAUL, assumptions.ROUND_TRIP, assumptions.TASKS, *_OF_SYSTEM], cloud_above
             ),
             why=f"The two are equal with a cloud {MAIN.backhaul_ms - cloud_above(MAIN).mean:.0f} ms away.",
         ),

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from minicast.experiments.reproduce.claims import POSITIVE, Claim
+from minicast.experiments.reproduce.claims import POSITIVE, Claim, other_readings
 from minicast.experiments.results.statistics import Estimate, estimate, least
 from minicast.experiments.systems.crowd360.paper import assumptions
-from minicast.experiments.systems.crowd360.paper.assumptions import MAIN, Crowd, Setup, readings
+from minicast.experiments.systems.crowd360.paper.assumptions import MAIN, Crowd, Setup
 from minicast.experiments.systems.crowd360.paper.setup import CORRECTED, STABLEST, SelectionResult, SelectionTrials
 from minicast.topologies.radio import Floats
 
@@ -80,7 +80,7 @@ def _settling_claim(trials: SelectionTrials) -> Claim:
         (0, 2),
         largest(MAIN),
         no_effect=None,
-        readings=readings(largest, assumptions.TASKS),
+        readings=other_readings([assumptions.TASKS], largest),
         note="The limit is ours.",
     )
 
@@ -103,7 +103,7 @@ def _cost_claims(trials: SelectionTrials) -> list[Claim]:
             "Cost of CrowdTranscoding above the bandit's at its dearest eta (ms)",
             POSITIVE,
             above_bandit(MAIN),
-            readings=readings(above_bandit, assumptions.STABILITY, *_OF_COSTS),
+            readings=other_readings([assumptions.STABILITY, *_OF_COSTS], above_bandit),
             checks={
                 "Without the 300 ms of a new assignment": above_bandit(Setup(Crowd(switch_ms=0))),
                 _IN_SECONDS: above_bandit(_SECONDS),
@@ -115,7 +115,7 @@ def _cost_claims(trials: SelectionTrials) -> list[Claim]:
             "Cost at eta = 1 above the dearer of eta = 10 and 100 (ms)",
             POSITIVE,
             above_larger_etas(MAIN),
-            readings=readings(above_larger_etas, *_OF_COSTS),
+            readings=other_readings(_OF_COSTS, above_larger_etas),
             why=f"The costs are {bandit}.",
         ),
     ]
@@ -136,7 +136,7 @@ def _guarantee_claim(trials: SelectionTrials, where: str, guarantee: float) -> C
         (guarantee, 1),
         lowest(MAIN),
         no_effect=None,
-        readings=readings(lowest, *_OF_BANDIT),
+        readings=other_readings(_OF_BANDIT, lowest),
         checks={_IN_SECONDS: lowest(_SECONDS)},
         why=f"It is {_by_eta(lowest_shares(trials, Crowd(guarantee=guarantee)), 2)}.",
     )
@@ -157,7 +157,7 @@ def _share_claims(trials: SelectionTrials) -> list[Claim]:
             "Fall of the lowest share from eta = 1 to 100",
             POSITIVE,
             fall(MAIN),
-            readings=readings(fall, *_OF_BANDIT),
+            readings=other_readings(_OF_BANDIT, fall),
             why=f"It is {_by_eta(lowest_shares(trials, MAIN.crowd), 2)}.",
         ),
         Claim(
@@ -165,7 +165,7 @@ def _share_claims(trials: SelectionTrials) -> list[Claim]:
             "Devices that CrowdTranscoding leaves with a share of at most 0.05 (%)",
             38,
             idle_pct(MAIN),
-            readings=readings(idle_pct, assumptions.STABILITY, *_OF_DEVICES),
+            readings=other_readings([assumptions.STABILITY, *_OF_DEVICES], idle_pct),
         ),
     ]
 
@@ -189,7 +189,7 @@ def _queue_claims(trials: SelectionTrials) -> list[Claim]:
             (-100, 25),
             growth(MAIN),
             no_effect=None,
-            readings=readings(growth, *_OF_BANDIT),
+            readings=other_readings(_OF_BANDIT, growth),
             note="Steady growth would be about 100, and the limit is ours.",
         ),
         Claim(
@@ -197,7 +197,7 @@ def _queue_claims(trials: SelectionTrials) -> list[Claim]:
             "Rise of the mean queue from x = 0.3 to 0.4 to 0.5, the lesser of the two steps (rounds owed)",
             POSITIVE,
             rise(MAIN),
-            readings=readings(rise, *_OF_BANDIT),
+            readings=other_readings(_OF_BANDIT, rise),
         ),
     ]
 

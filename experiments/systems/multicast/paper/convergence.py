@@ -12,7 +12,15 @@ from minicast.algorithms.multicast.policy import price_rounds
 from minicast.algorithms.multicast.problem import Client, Floats, Problem
 from minicast.algorithms.multicast.random_trees import zipf_weights
 from minicast.experiments.reporting import charts
-from minicast.experiments.reproduce.claims import POSITIVE, Claim, Conditions, PaperFigure, Reading, Study
+from minicast.experiments.reproduce.claims import (
+    POSITIVE,
+    Claim,
+    Conditions,
+    PaperFigure,
+    Reading,
+    Study,
+    other_readings,
+)
 from minicast.experiments.results.statistics import Estimate, estimate
 from minicast.experiments.systems.multicast.paper import NAMES
 from minicast.experiments.systems.multicast.paper.rate_assumptions import CAPACITIES, STEP, VIDEOS, SmallTree
@@ -77,7 +85,7 @@ def small_tree(conditions: Conditions) -> Study:
         def measure(setup: SmallTree) -> Estimate:
             return estimate([difference(*pair) for pair in histories(setup)])
 
-        return measure(SmallTree()), [*VIDEOS.others(measure), *CAPACITIES.others(measure), *STEP.others(measure)]
+        return measure(SmallTree()), other_readings([VIDEOS, CAPACITIES, STEP], measure)
 
     gap, other_gaps = judged(lambda dda, h_dda: round(float(np.abs(dda[-1] - h_dda[-1]).max()), 3))
     lead, other_leads = judged(lambda dda, h_dda: abs(rounds_to_rest(dda) - rounds_to_rest(h_dda)))

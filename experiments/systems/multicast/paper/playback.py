@@ -10,7 +10,16 @@ from matplotlib.figure import Figure
 from minicast.algorithms.multicast.problem import Floats
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.intervals import band, describe_bands
-from minicast.experiments.reproduce.claims import POSITIVE, Assumption, Claim, Conditions, PaperFigure, Reading, Study
+from minicast.experiments.reproduce.claims import (
+    POSITIVE,
+    Assumption,
+    Claim,
+    Conditions,
+    PaperFigure,
+    Reading,
+    Study,
+    other_readings,
+)
 from minicast.experiments.results.statistics import Estimate, above_pct, estimate, least
 from minicast.experiments.systems.multicast.paper import NAMES
 from minicast.experiments.systems.multicast.paper.assumptions import MAIN, MEASURE, OF_RUNS, Setting
@@ -43,7 +52,7 @@ def saved_pct(own_s: Sequence[float], baseline_s: Sequence[float]) -> Estimate:
 
 
 def _readings(measure: Callable[[Setting], Estimate], *further: Assumption[Setting]) -> list[Reading]:
-    return [reading for assumption in (*further, *OF_RUNS) for reading in assumption.others(measure)]
+    return other_readings((*further, *OF_RUNS), measure)
 
 
 def _bitrates_mbps(runs: StoredRuns, policy: str, setting: Setting = MAIN) -> list[float]:

@@ -9,12 +9,11 @@ import numpy as np
 from minicast.algorithms.relay.problem import Floats
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.intervals import band
-from minicast.experiments.reproduce.claims import Assumption, Claim, Conditions, PaperFigure, Study
+from minicast.experiments.reproduce.claims import Assumption, Claim, Conditions, PaperFigure, Study, other_readings
 from minicast.experiments.results.statistics import Estimate, above_pct, below_pct, estimate
 from minicast.experiments.systems.relay.paper import assumptions
 from minicast.experiments.systems.relay.paper.assumptions import MAIN, Setting
 from minicast.experiments.systems.relay.paper.replay import PEAK_HOUR, Day, Scheme, replay
-from minicast.experiments.systems.relay.paper.setup import readings
 
 _PAPER_COST_BY_PERIOD = {5: 3.19, 10: 3.89, 15: 4.07, 20: 4.68, 30: 5.31, 60: 7.26}
 _VDN_C, _FGRA, _HYBRID = Scheme("VDN-C"), Scheme("FGRA"), Scheme("FGRA", newcomers="ucb")
@@ -71,7 +70,7 @@ def _period_study(replays: _Replays) -> Study:
         "Rise in the day's cost when the period grows from 5 to 60 minutes (%)",
         round(100 * (_PAPER_COST_BY_PERIOD[60] / _PAPER_COST_BY_PERIOD[5] - 1)),
         rise(MAIN),
-        readings=readings(_OF_PLANS, rise),
+        readings=other_readings(_OF_PLANS, rise),
         note="Links and audiences hold steady here, so only channels that await a plan add to the cost.",
     )
     caption = f"The day's cost under FGRA alone, as a multiple of that with a period of 5 minutes: {replays.size}"
@@ -86,7 +85,7 @@ def _saving_claim(
 
     ranges: Sequence[Assumption[Setting]] = (*_OF_PLANS, *_OF_BANDITS) if scheme == _HYBRID else _OF_PLANS
     checks = {"If newcomers take the cheapest whole path": saving(MAIN, _INFORMED)} if scheme == _HYBRID else {}
-    return Claim("Fig. 18", quantity, paper_pct, saving(MAIN), readings=readings(ranges, saving), checks=checks)
+    return Claim("Fig. 18", quantity, paper_pct, saving(MAIN), readings=other_readings(ranges, saving), checks=checks)
 
 
 def _saving_claims(replays: _Replays, conditions: Conditions) -> list[Claim]:

@@ -13,11 +13,10 @@ from minicast.algorithms.relay.problem import Floats
 from minicast.algorithms.relay.synthetic import play
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.intervals import band
-from minicast.experiments.reproduce.claims import Claim, Conditions, PaperFigure, Study
+from minicast.experiments.reproduce.claims import Claim, Conditions, PaperFigure, Study, other_readings
 from minicast.experiments.results.statistics import Estimate, above_pct, below_pct, estimate
 from minicast.experiments.systems.relay.paper import assumptions
 from minicast.experiments.systems.relay.paper.assumptions import MAIN, Setting
-from minicast.experiments.systems.relay.paper.setup import readings
 
 Goal = Literal["bandwidth", "latency"]
 Curves = Callable[[Setting, Goal, str], Floats]
@@ -73,7 +72,7 @@ def _claims(curves: Curves) -> list[Claim]:
                 f"{quantity}, after round 100 (%)",
                 paper_pct,
                 gain(MAIN),
-                readings=readings((rival, *_OF_THE_BANDIT), gain),
+                readings=other_readings((rival, *_OF_THE_BANDIT), gain),
                 checks={"With the best relay in place of UCB": gain(MAIN, _BEST)},
             )
             for quantity, paper_pct, gain, rival in gains
@@ -84,7 +83,7 @@ def _claims(curves: Curves) -> list[Claim]:
             (95, math.inf),
             settled(MAIN),
             tolerance=0,
-            readings=readings(_OF_THE_BANDIT, settled),
+            readings=other_readings(_OF_THE_BANDIT, settled),
         ),
     ]
 

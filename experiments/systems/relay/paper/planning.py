@@ -10,11 +10,19 @@ from minicast.algorithms.relay.problem import Floats, Problem
 from minicast.algorithms.relay.synthetic import Recipe
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.intervals import band
-from minicast.experiments.reproduce.claims import POSITIVE, Assumption, Claim, Conditions, PaperFigure, Study
+from minicast.experiments.reproduce.claims import (
+    POSITIVE,
+    Assumption,
+    Claim,
+    Conditions,
+    PaperFigure,
+    Study,
+    other_readings,
+)
 from minicast.experiments.results.statistics import Estimate, above_pct, below_pct, estimate, means_and_margins
 from minicast.experiments.systems.relay.paper import assumptions
 from minicast.experiments.systems.relay.paper.assumptions import COST_UNIT, MAIN, TIES, TOP_N, Setting
-from minicast.experiments.systems.relay.paper.setup import network, plan, readings, relaxation
+from minicast.experiments.systems.relay.paper.setup import network, plan, relaxation
 
 Costs = dict[str, Floats]
 """By planner and seed, as a share of RANDOM's."""
@@ -108,7 +116,7 @@ class _Comparison:
         measure: Callable[[Costs], Estimate],
         *of_planners: Assumption[Setting],
     ) -> Claim:
-        others = readings((*of_planners, *_NETWORK), lambda setting: measure(self.costs(setting)))
+        others = other_readings((*of_planners, *_NETWORK), lambda setting: measure(self.costs(setting)))
         return Claim(where, quantity, paper, measure(self.costs(MAIN)), readings=others)
 
 
@@ -156,7 +164,7 @@ def _claims(large: _Comparison, small: Costs) -> list[Claim]:
             f"Fall in FGRA's cost from {fewest} to {most} relays (%)",
             POSITIVE,
             large.fall_with_relays(MAIN),
-            readings=readings((COST_UNIT, *_NETWORK), large.fall_with_relays),
+            readings=other_readings((COST_UNIT, *_NETWORK), large.fall_with_relays),
         ),
         replace(
             large.claim(

@@ -1,7 +1,7 @@
 """The paper's set-up, and its planners under one reading."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
@@ -12,18 +12,12 @@ from minicast.algorithms.relay.planners import solve
 from minicast.algorithms.relay.problem import Indices, Problem, Solution
 from minicast.algorithms.relay.programme import Relaxation, relax, solve_exactly
 from minicast.algorithms.relay.synthetic import DrawnNetwork, Recipe, draw_network
-from minicast.experiments.reproduce.claims import Assumption, Reading
-from minicast.experiments.results.statistics import Estimate
 from minicast.experiments.systems.relay.paper.assumptions import MAIN, Setting
 
 
 def network(broadcasters: int, relays: int, seed: int, recipe: Recipe = MAIN.recipe, servers: int = 4) -> DrawnNetwork:
     """Any one of the paper's four servers has room for the bitrates of all its streams."""
     return draw_network(broadcasters, relays, servers, 0.25, seed, recipe)
-
-
-def readings(assumptions: Iterable[Assumption[Setting]], measure: Callable[[Setting], Estimate]) -> list[Reading]:
-    return [reading for assumption in assumptions for reading in assumption.others(measure)]
 
 
 @lru_cache(maxsize=1)

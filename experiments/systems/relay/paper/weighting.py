@@ -8,10 +8,10 @@ import numpy as np
 from minicast.algorithms.relay.problem import Floats
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.intervals import band
-from minicast.experiments.reproduce.claims import POSITIVE, Claim, Conditions, PaperFigure, Study
+from minicast.experiments.reproduce.claims import POSITIVE, Claim, Conditions, PaperFigure, Study, other_readings
 from minicast.experiments.results.statistics import Estimate, above_pct, below_pct
 from minicast.experiments.systems.relay.paper.assumptions import COST_UNIT, LOSS_WEIGHT, MAIN, NETWORK, Setting
-from minicast.experiments.systems.relay.paper.setup import network, plan, readings
+from minicast.experiments.systems.relay.paper.setup import network, plan
 
 _ALPHAS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
@@ -45,7 +45,7 @@ def conduct(conditions: Conditions) -> Study:
             f"{quantity} from alpha 0.1 to 0.9, under FGRA (%)",
             POSITIVE,
             measure(MAIN),
-            readings=readings((*NETWORK, COST_UNIT), measure),
+            readings=other_readings((*NETWORK, COST_UNIT), measure),
         )
         for quantity, measure in (("Fall in delay", fall_in_delay), ("Rise in loss", rise_in_loss))
     ]
