@@ -24,11 +24,19 @@ def write_findings(folder: Path, studies: dict[str, Study], quick: bool) -> None
     chapters = [Chapter("How claims are judged", " ".join(RULE) + size, [verdicts_table(studies)])]
     (folder / "figures").mkdir()
     for system, study in studies.items():
-        tables = [table for table in (claims_table(study), assumptions_table(study)) if table.rows]
+        tables = [table for table in (*_claims_and_reasons(study), assumptions_table(study)) if table.rows]
         figures = [block for figure in study.figures for block in _blocks(figure)]
         chapters.append(Chapter(system, " ".join([f"Claims: {tally(study)}.", *study.inputs]), [*tables, *figures]))
         _save_figures(folder / "figures", system, study.figures)
     write_chapters(folder / "report.html", "The papers, redrawn", chapters)
+
+
+def _claims_and_reasons(study: Study) -> tuple[Table, Table]:
+    """In one table, the reasons would lie beyond the edge of the page."""
+    table = claims_table(study)
+    claims = Table(table.columns[:-1], [row[:-1] for row in table.rows], whole=True)
+    reasons = [[f"{where}. {quantity}. {why}"] for where, quantity, *_, why in table.rows if why]
+    return claims, Table(table.columns[-1:], reasons, whole=True)
 
 
 def _save_figures(folder: Path, system: str, figures: list[PaperFigure]) -> None:
