@@ -1,0 +1,186 @@
+#define _GNU_SOURCE
+#include "line.h"
+
+#include <err.h>
+#include <errno.h>
+#include <linux/if_packet.h>
+#include <linux/sockios.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/socket.h>
+#include <time.h>
+#include <unistd.h>
+
+#define LATE (10 * MILLISECOND)
+// Then it looks for orders again, however far behind it is.
+#define MOST_STEPS_AT_ONCE 2048
+// A lane with a queue leaves this much in tc's, to keep a shared cell busy: half a millisecond, or two frames.
+#define LEFT_TO_TC_S 0.0005
+#define LEAST_LEFT_TO_TC_BYTES (2 * FULL_FRAME_BYTES)
+#define RETRY (MILLISECOND / 4)
+
+static nanoseconds read_clock(clockid_t clock) {
+    struct timespec time;
+    clock_gettime(clock, &time);
+    return time.tv_sec * SECOND + time.tv_nsec;
+}
+
+nanoseconds clock_now(void) { return read_clock(CLOCK_MONOTONIC); }
+
+static int open_sender(void) {
+    // Frames count against this buffer while they wait in tc's queues, and one full link must not block the rest.
+    const int buffer_bytes = (1 << 30) - 1;
+    int sender = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0);
+    if (sender < 0 || setsockopt(sender, SOL_SOCKET, SO_SNDBUFFORCE, &buffer_bytes, sizeof buffer_bytes))
+        err(1, "cannot open a packet socket");
+    return sender;
+}
+
+struct line *line_new(int ring, size_t slots, size_t slot_bytes, size_t first_entry) {
+    struct line *line = allocate(sizeof *line);
+    line->ring_bytes = slots * slot_bytes;
+    line->slot_bytes = slot_bytes;
+    line->first_entry = first_entry;
+    line->sender = open_sender();
+    line->ring = mmap(NULL, line->ring_bytes, PROT_READ | PROT_WRITE, MAP_SHARED, ring, 0);
+    if (line->ring == MAP_FAILED) err(1, "cannot map the packet ring");
+    return line;
+}
+
+struct link *line_find(const struct line *line, int64_t entry) {
+    size_t number = (size_t)entry - line->first_entry;
+    return number < line->entry_count ? line->by_entry[number] : NULL;
+}
+
+static void widen(struct link ***links, size_t count, size_t new_count) {
+    struct link **wider = allocate(new_count * sizeof(struct link *));
+    if (count) memcpy(wider, *links, count * sizeof(struct link *));
+    free(*links);
+    *links = wider;
+}
+
+void line_configure(struct line *line, int entry, int exit, const struct lane_settings *settings) {
+    struct link *link = line_find(line, entry);
+    if (link) {
+        lane_configure(link->lane, settings);
+    } else {
+        size_t number = (size_t)entry - line->first_entry;
+        if (number >= line->entry_count) {
+            widen(&line->by_entry, line->entry_count, 2 * number + 1);
+            widen(&line->schedule, line->entry_count, 2 * number + 1);
+            line->entry_count = 2 * number + 1;
+        }
+        link = line->by_entry[number] = line->schedule[line->link_count] = allocate(sizeof *link);
+        *link = (struct link){.lane = lane_new(settings), .entry = entry, .exit = exit, .sender = line->sender};
+        link->place_in_schedule = line->link_count++;
+    }
+    line_reschedule(line, link);
+}
+
+static void swap_places(struct line *line, struct link *link, size_t place) {
+    struct link *other = line->schedule[place];
+    other->place_in_schedule = link->place_in_schedule;
+    link->place_in_schedule = place;
+    line->schedule[other->place_in_schedule] = other;
+    line->schedule[place] = link;
+}
+
+void line_reschedule(struct line *line, struct link *link) {
+    struct link *const *heap = line->schedule;
+    link->next = lane_next(link->lane);
+    while (link->place_in_schedule && heap[(link->place_in_schedule - 1) / 2]->next > link->next)
+        swap_places(line, link, (link->place_in_schedule - 1) / 2);
+    for (size_t child; (child = 2 * link->place_in_schedule + 1) < line->link_count;) {
+        if (child + 1 < line->link_count && heap[child + 1]->next < heap[child]->next) child++;
+        if (heap[child]->next >= link->next) break;
+        swap_places(line, link, child);
+    }
+}
+
+nanoseconds line_next(const struct line *line) { return line->link_count ? line->schedule[0]->next : NEVER; }
+
+// A frame that is back before the call that sent it has returned met no queue, and only crossed a switch. It counts as
+// having arrived when it was due, so that lateness does not add up along a path.
+static bool admit(struct line *line, nanoseconds unix_to_monotonic, const struct frame *just_sent) {
+    for (size_t taken = 0; taken < MOST_STEPS_AT_ONCE; taken++) {
+        uint8_t *slot = line->ring + line->ring_at;
+        struct tpacket2_hdr *header = (void *)slot;
+        if (!(__atomic_load_n(&header->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER)) return taken > 0;
+        const struct sockaddr_ll *source = (void *)(header + 1);
+        struct link *link = line_find(line, source->sll_ifindex);
+        if (link && header->tp_snaplen < header->tp_len) {
+            line->totals.unsent++;
+        } else if (link) {
+            const uint8_t *bytes = slot + header->tp_mac;
+            nanoseconds arrived = header->tp_sec * SECOND + header->tp_nsec + unix_to_monotonic;
+            bool is_back = just_sent && frame_is(just_sent, bytes, header->tp_len);
+            lane_admit(link->lane, bytes, header->tp_len, arrived, is_back ? just_sent->time : arrived);
+            line_reschedule(line, link);
+        }
+        __atomic_store_n(&header->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
+        line->ring_at = (line->ring_at + line->slot_bytes) % line->ring_bytes;
+    }
+    return true;
+}
+
+// tc has the last word on the rate, and only it knows this link's share of a cell.
+static bool tc_has_room(const struct line *line, struct link *link) {
+    if (link->sender == line->sender) link->sender = open_sender();
+    int waiting_bytes = 0;
+    if (ioctl(link->sender, SIOCOUTQ, &waiting_bytes)) err(1, "cannot read a socket's backlog");
+    return waiting_bytes < fmax(LEAST_LEFT_TO_TC_BYTES, link->lane->rate_bps / 8 * LEFT_TO_TC_S);
+}
+
+static void release(struct line *line, struct link *link, const struct frame *frame, nanoseconds now) {
+    const struct sockaddr_ll exit = {.sll_family = AF_PACKET, .sll_ifindex = link->exit};
+    if (sendto(link->sender, frame->bytes, frame->size, 0, (const void *)&exit, sizeof exit) < 0)
+        // A full queue or a cut link is what the scenario asked for. A device's own drops show in its counters.
+        line->totals.unsent += errno != ENOBUFS && errno != ENETDOWN && errno != ENXIO;
+
+    nanoseconds late = now - frame->time;
+    line->totals.late += late > LATE;
+    if (late > line->totals.worst_late) line->totals.worst_late = late;
+    link->released++;
+    link->error += late - frame->made_up;
+    if (frame_is_ping(frame) && line->ping_count < MOST_PINGS) {
+        struct ping *ping = &line->pings[line->ping_count++];
+        *ping = (struct ping){.entry = link->entry, .error = late - frame->made_up};
+        ping->size = frame->size < PING_HEAD_BYTES ? frame->size : PING_HEAD_BYTES;
+        memcpy(ping->head, frame->bytes, ping->size);
+    }
+}
+
+bool line_work(struct line *line, nanoseconds ahead) {
+    // The ring's time stamps are on the clock of the calendar.
+    const nanoseconds unix_to_monotonic = clock_now() - read_clock(CLOCK_REALTIME);
+    bool has_worked = admit(line, unix_to_monotonic, NULL);
+    for (size_t steps = 0; steps < MOST_STEPS_AT_ONCE; steps++) {
+        nanoseconds now = clock_now();
+        if (line_next(line) > now + ahead) break;
+        has_worked = true;
+        struct link *link = line->schedule[0];
+        struct frame *frame = NULL;
+        if (lane_next_is_from_queue(link->lane) && !tc_has_room(line, link)) lane_put_off(link->lane, now + ahead + RETRY);
+        else frame = lane_step(link->lane);
+        line_reschedule(line, link);
+        if (frame) {
+            release(line, link, frame, now);
+            admit(line, unix_to_monotonic, frame);
+            free(frame);
+        }
+    }
+    return has_worked;
+}
+
+void line_free(struct line *line) {
+    for (size_t at = 0; at < line->link_count; at++) {
+        lane_free(line->schedule[at]->lane);
+        free(line->schedule[at]);
+    }
+    free(line->schedule);
+    free(line->by_entry);
+    free(line);
+}

@@ -1,0 +1,60 @@
+// Carries frames through all the lanes: from a packet ring on their entries, to their exits when they are due.
+#pragma once
+
+#include "lane.h"
+
+#define MOST_PINGS 2500
+#define PING_HEAD_BYTES 112
+
+// An error is how much later than it should a frame left its lane, less what that lane made up for.
+struct ping {
+    int64_t entry;
+    nanoseconds error;
+    uint64_t size;
+    uint8_t head[PING_HEAD_BYTES];
+};
+
+struct totals {
+    int64_t late, unsent;
+    nanoseconds worst_late;
+};
+
+struct link {
+    struct lane *lane;
+    int entry, exit;
+    // A lane with a queue has its own, whose unsent bytes tell what still waits in tc's.
+    int sender;
+    nanoseconds next;
+    size_t place_in_schedule;
+    // Since the last report.
+    int64_t released;
+    nanoseconds error;
+};
+
+struct line {
+    uint8_t *ring;
+    size_t ring_bytes, slot_bytes, ring_at;
+    int sender;
+    // By the index of the entry's device, less `first_entry`.
+    struct link **by_entry;
+    size_t first_entry, entry_count;
+    // A heap of all the links, by `next`.
+    struct link **schedule;
+    size_t link_count;
+    // Since the last report. Pings are read one by one, so their errors are reported one by one.
+    struct totals totals;
+    struct ping pings[MOST_PINGS];
+    size_t ping_count;
+};
+
+nanoseconds clock_now(void);
+struct line *line_new(int ring, size_t slots, size_t slot_bytes, size_t first_entry);
+// NULL if that device is no lane's entry.
+struct link *line_find(const struct line *line, int64_t entry);
+void line_configure(struct line *line, int entry, int exit, const struct lane_settings *settings);
+// After any change to its lane.
+void line_reschedule(struct line *line, struct link *link);
+nanoseconds line_next(const struct line *line);
+// Takes in what has arrived, and sends what is due within `ahead`. Says whether there was any of either.
+bool line_work(struct line *line, nanoseconds ahead);
+void line_free(struct line *line);
