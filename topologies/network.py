@@ -1,9 +1,9 @@
 """A network as data. It is described and checked without root; the testbed builds it later."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from minicast.common.errors import InputError, suggest
 from minicast.topologies.loss import Burst
@@ -20,6 +20,8 @@ BURST_S = 0.004
 _DEFAULT_QUEUE_S = 0.1
 _LEAST_DEFAULT_QUEUE_BYTES = 32 * FULL_FRAME_BYTES
 _UNLIMITED_QUEUE_BYTES = 1000 * FULL_FRAME_BYTES
+
+Aqm = Literal["codel", "fq-codel", "pie"]
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,16 @@ class Shaping:
     medium: str | None = None
     """A `Medium` whose capacity this direction shares with others, besides having its own rate."""
     burst: Burst | None = None
+    aqm: Aqm | None = None
+    """Manages the queue, which is otherwise drop-tail. Its size is then in `queue_packets`."""
 
     @property
     def is_packet_exact(self) -> bool:
         return self.trace is not None and self.trace.packet_times_ms is not None
+
+    def needs_own_queue(self, kernel_queues: Container[str]) -> bool:
+        """Whether tc cannot hold its queue, on a kernel that has these kinds of queue management."""
+        return self.is_packet_exact or (self.aqm is not None and self.aqm not in kernel_queues)
 
     @property
     def mean_bps(self) -> float | None:
@@ -166,6 +174,7 @@ class Network:
     congestion_control: str = "cubic"
     """For hosts that are added without one."""
     monitors_flows: bool = False
+    asks_for_ecn: bool = False
     _links_by_node: dict[str, list[Link]] = field(default_factory=dict)
     _switched_addresses: int = 0
 
@@ -174,6 +183,9 @@ class Network:
         self._claim(name, "a host")
         self.hosts[name] = Host(name, **{"congestion_control": self.congestion_control, **settings})
         return self.hosts[name]
+
+    def shapings(self) -> list[Shaping]:
+        return [each for link in self.links.values() for each in (link.down, link.up)]
 
     def add_switch(self, name: str, position: tuple[float, float] | None = None) -> Switch:
         self._claim(name, "a switch")

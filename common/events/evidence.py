@@ -6,7 +6,7 @@ from minicast.common.events import Event
 
 
 class Probes(Event, kind="probes"):
-    """Twice a second: how far off each probe on the hidden link came back, and how long ago the last one did."""
+    """Twice a second: how far off each probe on the hidden link came back, and how long any has been awaited."""
 
     errors_ms: list[float]
     silent_s: float

@@ -2,10 +2,12 @@
 
 import errno
 import os
+import pickle
 import shutil
 import signal
 import subprocess
 import sys
+from collections.abc import Sequence
 from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
@@ -53,7 +55,7 @@ def connect_to_parent() -> Connection:
 class Daemon:
     """A program that must live as long as the run."""
 
-    def __init__(self, name: str, arguments: list[str], logs: Path, priority: Priority, keep: int | None = None):
+    def __init__(self, name: str, arguments: list[str], logs: Path, priority: Priority, keep: Sequence[int] = ()):
         self.name = name
         self.priority = priority
         self.log = logs / f"{name}.log"
@@ -65,7 +67,7 @@ class Daemon:
                 stderr=log,
                 start_new_session=True,
                 preexec_fn=partial(take_priority, priority),
-                pass_fds=() if keep is None else (keep,),
+                pass_fds=keep,
             )
 
     def check(self) -> None:
@@ -76,24 +78,37 @@ class Daemon:
         return RunError(f"the {self.name} {explain_exit(self.process.wait(), self.log)}")
 
 
-class PythonDaemon(Daemon):
-    """One of our modules, which calls `connect_to_parent` and exchanges pickled messages."""
+class ChannelDaemon(Daemon):
+    """One whose last argument is its end of a channel for messages."""
 
-    def __init__(self, name: str, module: str, logs: Path, priority: Priority) -> None:
+    def __init__(self, name: str, arguments: list[str], logs: Path, priority: Priority, keep: Sequence[int] = ()):
         self.channel, theirs = Pipe()
         with theirs:
-            super().__init__(name, [*python_module(module), str(theirs.fileno())], logs, priority, theirs.fileno())
+            super().__init__(name, [*arguments, str(theirs.fileno())], logs, priority, [*keep, theirs.fileno()])
 
-    def send(self, message: object) -> None:
+    def send_bytes(self, message: bytes) -> None:
         try:
-            self.channel.send(message)
+            self.channel.send_bytes(message)
         except OSError:
             raise self._death() from None
 
-    def receive(self) -> Any:
+    def receive_bytes(self) -> bytes:
         try:
             if not self.channel.poll(START_TIMEOUT_S):
                 raise RunError(f"the {self.name} does not answer (see {self.log})")
-            return self.channel.recv()
+            return self.channel.recv_bytes()
         except (EOFError, OSError):
             raise self._death() from None
+
+
+class PythonDaemon(ChannelDaemon):
+    """One of our modules, which calls `connect_to_parent` and exchanges pickled messages."""
+
+    def __init__(self, name: str, module: str, logs: Path, priority: Priority) -> None:
+        super().__init__(name, python_module(module), logs, priority)
+
+    def send(self, message: object) -> None:
+        self.send_bytes(pickle.dumps(message))
+
+    def receive(self) -> Any:
+        return pickle.loads(self.receive_bytes())

@@ -1,4 +1,4 @@
-"""System calls that Python 3.11 lacks: namespaces, scheduling and eBPF."""
+"""System calls that Python 3.11 lacks: namespaces and scheduling."""
 
 import contextlib
 import ctypes
@@ -13,10 +13,6 @@ NETWORK_NAMESPACE = 0x40000000
 MOUNT_NAMESPACE = 0x00020000
 
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}.get(platform.machine())
-_BPF = {"x86_64": 321, "aarch64": 280, "riscv64": 280}.get(platform.machine(), -1)
-_BPF_LOAD_PROGRAM, _BPF_CREATE_LINK = 5, 28
-_BPF_TC_CLASSIFIER, _BPF_XDP_PROGRAM = 3, 6
-_BPF_XDP_HOOK, _XDP_GENERIC = 37, 2
 _PIDFD_GETFD = 438
 _SHORT_SLICE_NS = 500_000
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -35,6 +31,10 @@ def _checked(result: int) -> int:
     if result < 0:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
     return result
+
+
+def system_call(number: int, *arguments: int | bytes) -> int:
+    return _checked(_libc.syscall(number, *arguments))
 
 
 def join_namespace(path: str, kind: int) -> None:
@@ -60,26 +60,9 @@ def borrow_descriptor(pid: int, descriptor: int) -> int:
     """A copy of another process's file descriptor."""
     process = os.pidfd_open(pid)
     try:
-        return _checked(_libc.syscall(_PIDFD_GETFD, process, descriptor, 0))
+        return system_call(_PIDFD_GETFD, process, descriptor, 0)
     finally:
         os.close(process)
-
-
-def load_tc_program(code: bytes) -> int:
-    """A descriptor for these eBPF instructions, as a tc classifier."""
-    return _load_program(_BPF_TC_CLASSIFIER, code)
-
-
-def attach_xdp_program(device: int, code: bytes) -> None:
-    """In generic mode, for as long as this process lives."""
-    request = struct.pack("IIII", _load_program(_BPF_XDP_PROGRAM, code), device, _BPF_XDP_HOOK, _XDP_GENERIC)
-    _checked(_libc.syscall(_BPF, _BPF_CREATE_LINK, request, len(request)))
-
-
-def _load_program(kind: int, code: bytes) -> int:
-    instructions, licence = ctypes.create_string_buffer(code), ctypes.create_string_buffer(b"")
-    request = struct.pack("IIQQ", kind, len(code) // 8, *map(ctypes.addressof, (instructions, licence)))
-    return _checked(_libc.syscall(_BPF, _BPF_LOAD_PROGRAM, request, len(request)))
 
 
 def lead_new_session() -> None:
@@ -89,10 +72,10 @@ def lead_new_session() -> None:
         os.setsid()
 
 
-def run_at_once(pid: int) -> None:
+def run_at_once(pid: int, rank: int) -> None:
     """Real-time scheduling for a process's main thread. Even at nice -20 it may wait milliseconds for its turn."""
     with contextlib.suppress(OSError):  # some kernels allow it only in the root cgroup, and the nice value remains
-        os.sched_setscheduler(pid, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+        os.sched_setscheduler(pid, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(rank))
 
 
 def take_priority(priority: Priority) -> None:

@@ -39,6 +39,8 @@ def base_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
 
 def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
     plan = base_plan(scenario, engine)
+    if engine == "model":
+        _refuse_managed_queues(scenario)
     unused: dict[str, list[Unused]] = {}
     for stage in scenario.written_stages():
         rules, before = _unused_by(stage, scenario, plan), len(plan.timeline)
@@ -60,6 +62,15 @@ def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
     plan.notes.extend(_islands(plan.network))
     plan.notes += unused_notes(scenario, unused, unused_by_model(scenario) if engine == "model" else ())
     return plan
+
+
+def _refuse_managed_queues(scenario: Scenario) -> None:
+    """Drop-tail in their place would give the very latency that they are there to remove."""
+    for index, link in enumerate(scenario.network.links):
+        for key, aqm in (("aqm", link.aqm), ("down.aqm", link.down.aqm), ("up.aqm", link.up.aqm)):
+            if aqm:
+                fix = "Use `minicast run`, or leave out `aqm`."
+                raise InputError(f"the model has no {aqm} queue", place=f"network.links.{index}.{key}", fix=fix)
 
 
 def _unused_by(stage: Stage, scenario: Scenario, plan: Plan) -> list[Unused]:

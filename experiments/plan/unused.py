@@ -19,7 +19,8 @@ _LINKS = ("network.links.*", "network.links.*.down", "network.links.*.up", "view
 def unused_by_model(scenario: Scenario) -> Iterator[Unused]:
     """Whatever the stages."""
     yield Unused("commands", "the model runs no commands")
-    yield Unused("network.backend network.flows", "the model has no real switches or packets")
+    yield Unused("network.backend network.offload network.flows", "the model has no real switches or packets")
+    yield Unused("network.ecn", "the model's queues mark no packets")
     exact = (f"{each}.trace.exact" for each in (*_LINKS, "brokerage.regions.*.lenders.*"))
     yield Unused(" ".join(exact), "the model follows a trace's rate in each 100 ms")
     if scenario.viewers.count + sum(event.viewers or 0 for event in scenario.events) <= MOST_FOLLOWED:

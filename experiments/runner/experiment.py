@@ -31,7 +31,7 @@ from minicast.topologies.testbed.open_files import make_room_for
 def prepare_emulation(variants: list[Variant], observer: Observer) -> tuple[machine.Backend, list[Plan]]:
     """Makes every check that can refuse the input, before anything is written or started."""
     machine.check_prerequisites()
-    backend = machine.choose_backend(variants[0].scenario.network.backend)
+    backend = machine.choose_backend(variants[0].scenario.network.backend, variants[0].scenario.network.offload)
     observer.step("Preparing")
     plans = [make_plan(variant.scenario) for variant in variants]
     for name in {host.congestion_control for plan in plans for host in plan.network.hosts.values()}:
@@ -40,6 +40,7 @@ def prepare_emulation(variants: list[Variant], observer: Observer) -> tuple[mach
         raise InputError("a shared cell needs the kernel's ifb module", fix="Install the kernel's extra modules.")
     for variant, plan in zip(variants, plans, strict=True):
         _, network = last_network(plan)
+        machine.check_delay_line(backend, network)
         make_room_for(network)
         plan.notes += filter(None, (overload_warning(variant.scenario, plan, backend), crowding_warning(network)))
     for note in dict.fromkeys(note for plan in plans for note in plan.notes):

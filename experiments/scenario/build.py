@@ -8,10 +8,11 @@ from minicast.experiments.scenario.network import DirectionSettings, NetworkSett
 from minicast.topologies.formats.bandwidth import read_bandwidth
 from minicast.topologies.formats.trace_file import BandwidthFile, Overrides
 from minicast.topologies.loss import Burst
-from minicast.topologies.network import Network, Shaping
+from minicast.topologies.network import FULL_FRAME_BYTES, Network, Shaping
 from minicast.topologies.trace import Trace
 
 # What a queue given as a time is measured against on a link without a rate.
+_MANAGED_QUEUE_PACKETS = 1000
 _NOMINAL_RATE_BPS = 100e6
 
 
@@ -41,6 +42,8 @@ def with_queue(direction: Shaping, written: str | None) -> Shaping:
     if unit == "packets":
         return replace(direction, queue_bytes=None, queue_packets=int(amount))
     size_bytes = amount if unit == "bytes" else amount * (direction.mean_bps or _NOMINAL_RATE_BPS) / 8
+    if direction.aqm:  # as the kernel's own do, it counts packets
+        return replace(direction, queue_packets=max(1, round(size_bytes / FULL_FRAME_BYTES)))
     return replace(direction, queue_bytes=max(1, round(size_bytes)), queue_packets=None)
 
 
@@ -58,13 +61,17 @@ def shaping(settings: DirectionSettings, notes: list[str]) -> Shaping:
         loss=settings.loss or 0.0,
         medium=settings.cell,
         burst=burst,
+        aqm=settings.aqm,
+        queue_packets=_MANAGED_QUEUE_PACKETS if settings.aqm else None,
     )
     return with_queue(direction, settings.queue)
 
 
 def imported_network(settings: NetworkSettings, notes: list[str]) -> Network:
     """The part that comes from a topology file."""
-    network = Network(congestion_control=settings.congestion_control, monitors_flows=settings.flows)
+    network = Network(
+        congestion_control=settings.congestion_control, monitors_flows=settings.flows, asks_for_ecn=settings.ecn
+    )
     if (topology := settings.topology) is None:
         return network
     from minicast.topologies.formats.graph import read_topology

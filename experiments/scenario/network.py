@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from minicast.common.units import parse_duration, parse_size
 from minicast.experiments.scenario.fields import Duration, InputPath, Name, Rate, Section, Share, Unused, default
+from minicast.topologies.network import Aqm
 
 
 def parse_queue(written: str) -> tuple[float, Literal["packets", "bytes", "seconds"]]:
@@ -91,7 +92,9 @@ class DirectionSettings(Section):
     burst: BurstSettings | None = None
     """Makes the loss come in bursts."""
     queue: Queue | None = None
-    """Drop-tail: `100 packets`, `64kB`, or `200ms` at the mean rate. By default 100 ms, and at least 32 frames."""
+    """`100 packets`, `64kB`, or `200ms` at the mean rate. By default 100 ms, and at least 32 frames."""
+    aqm: Aqm | None = None
+    """Manages the queue, which is otherwise drop-tail. It then counts packets, and holds 1,000 by default."""
     cell: Name | None = None
     """One of `network.cells`. Its rate is shared evenly among the directions that name it and have packets waiting."""
 
@@ -202,8 +205,12 @@ class TopologySettings(_FromFile):
 class NetworkSettings(Section):
     backend: Literal["auto", "kernel", "userspace"] = "auto"
     """Where delay and switching happen. `auto` takes each kernel part that exists."""
+    offload: bool = True
+    """Without the Open vSwitch module, has the kernel carry out the switches' rules as eBPF programs."""
     congestion_control: Name = "cubic"
     """For every host that names none of its own."""
+    ecn: bool = False
+    """Has every host's TCP ask for ECN, so that an `aqm` marks its packets where it would drop them."""
     topology: TopologySettings | None = None
     hosts: list[HostSettings] = default([])
     switches: list[Name] = default([])
@@ -220,3 +227,5 @@ class NetworkSettings(Section):
                 yield Unused(" ".join(keys), "this cell is no base station of any mobile")
         if sum(bool(cell.switch) for cell in self.cells) == 1:
             yield Unused("mobiles.*.hysteresis_db", "there is only one base station")
+        if self.backend == "kernel":
+            yield Unused("offload", "the Open vSwitch module switches in the kernel")

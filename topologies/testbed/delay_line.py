@@ -1,185 +1,103 @@
-"""Delay, jitter and loss in user space, for kernels without netem and for packet-exact traces.
+"""Drives the delay line: delay, jitter, loss and managed queues in user space, where the kernel lacks them.
 
-One process serves every link.
+One process, built from the C in line/, serves every link. A lane is one direction, and goes by its entry's index.
 """
 
-import errno
-import gc
-import heapq
-import random
-import select
-import socket
-import time
-from collections.abc import Collection
+import hashlib
+import math
+import struct
+from array import array
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import count
-from multiprocessing.connection import Connection
-from statistics import median
+from enum import IntEnum
+from pathlib import Path
 
 from minicast.common.events.evidence import DelayLineReport
-from minicast.common.linux.daemon import connect_to_parent
+from minicast.common.linux.daemon import ChannelDaemon
+from minicast.common.linux.syscalls import Priority
+from minicast.topologies.loss import Chain
+from minicast.topologies.network import Shaping
 from minicast.topologies.testbed.flows import packet_identity
-from minicast.topologies.testbed.messages import Impairment, LineReport, Reconfigure
-from minicast.topologies.testbed.ring import Ring, take_drop_count
-from minicast.topologies.testbed.slots import SlotQueue
+from minicast.topologies.testbed.line import program
+from minicast.topologies.testbed.netlink import QueueState
+from minicast.topologies.testbed.ring import WHOLE_FRAME_BYTES, Ring, take_drop_count
 
-# While there is traffic, frames leave in batches: far fewer wake-ups, for an error of half a tick either way.
-_USUAL_TICK_S = 0.0008
-_MANY_LANES = 64
-_TICKS_IN_TYPICAL_DELAY, _TICKS_IN_SHORTEST_DELAY = 10, 4
-_REPORT_INTERVAL_S = 0.5
-_LATE_S = 0.01
-# Pings are read one by one, so their errors are reported one by one, up to this many in a report.
-_ICMP, _MOST_PINGS = bytes([socket.IPPROTO_ICMP]), 2500
-_SEND_BUFFER_FORCE = 32
-# A full queue or a cut link, both of which the scenario asked for. A device's own drops show in its counters.
-_ASKED_FOR = (errno.ENOBUFS, errno.ENETDOWN, errno.ENXIO)
+# Should the two ends of a veth pair have the same index, the kernel takes up to a second to report a lost carrier.
+FIRST_ENTRY = 100_000
+_DISCIPLINES = (None, "codel", "fq-codel", "pie")
+_NO_LIMIT = 2**63
+# The structures of line/main.c and line/line.h.
+_ORDER_HEAD, _EXIT, _SETTINGS = struct.Struct("2q"), struct.Struct("q"), struct.Struct("2q4d4Q")
+_TOTALS, _LANE, _PING = struct.Struct("3qQ"), struct.Struct("3q2Q"), struct.Struct("2qQ112s")
 
 
-@dataclass(slots=True)
-class _Lane:
-    impairment: Impairment
-    exit: tuple[str, int]
-    chance: random.Random
-    last_due: float = 0.0
-    in_bad_state: bool = False
-    queue: SlotQueue | None = None
-    released: int = 0
-    error_s: float = 0.0
-    """Summed over those released since the last report."""
-
-    def loses_packet(self) -> bool:
-        chain, draw = self.impairment.chain, self.chance.random
-        if chain is None:
-            return draw() < self.impairment.loss
-        self.in_bad_state ^= draw() < (chain.to_good if self.in_bad_state else chain.to_bad)
-        return draw() < (chain.bad_loss if self.in_bad_state else chain.good_loss)
+class _Order(IntEnum):
+    CONFIGURE, SET_RATE, FOLLOW, REPORT = range(4)
 
 
-def choose_tick_s(impairments: Collection[Impairment]) -> float:
-    """Longer in a large network, where some link is always busy and every tick wakes the switch too.
+@dataclass(frozen=True)
+class LineReport:
+    """Its keys are entries, and for pings also packets."""
 
-    It stays well within the shortest delay, or that link would be off by more than the verdict allows.
-    """
-    if len(impairments) < _MANY_LANES or any(each.timetable for each in impairments):
-        return _USUAL_TICK_S
-    delays_s = [each.delay_s - each.jitter_s for each in impairments]
-    return max(_USUAL_TICK_S, min(min(delays_s) / _TICKS_IN_SHORTEST_DELAY, median(delays_s) / _TICKS_IN_TYPICAL_DELAY))
+    totals: DelayLineReport
+    queues: dict[int, QueueState]
+    errors_s: dict[int, float]
+    """How late it released frames on average, less the earlier lateness that it made up for."""
+    ping_errors_s: dict[tuple[bytes, int], float]
 
 
-class DelayLine:
-    def __init__(self, parent: Connection) -> None:
-        self._parent = parent
+def lane_settings(shaping: Shaping, queue_limit: int, seed: str) -> bytes:
+    chain = (shaping.burst and shaping.burst.chain(shaping.loss)) or Chain(0.0, 0.0, 0.0, shaping.loss)
+    limits = (_NO_LIMIT, queue_limit) if shaping.queue_packets else (queue_limit, _NO_LIMIT)
+    number = int.from_bytes(hashlib.sha256(seed.encode()).digest()[:8])
+    times_ns = round(shaping.delay_s * 1e9), round(shaping.jitter_s * 1e9)
+    return _SETTINGS.pack(*times_ns, *chain, number, *limits, _DISCIPLINES.index(shaping.aqm))
+
+
+class DelayLine(ChannelDaemon):
+    """It serves the network namespace in which it is made."""
+
+    def __init__(self, logs: Path, executable: Path | None = None) -> None:
         self._ring = Ring(outgoing_too=False)
-        self._sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-        # Frames count against this buffer while they wait in tc's queues, and one full link must not block the rest.
-        self._sender.setsockopt(socket.SOL_SOCKET, _SEND_BUFFER_FORCE, 2**30 - 1)
-        self._sender.setblocking(False)
-        self._lanes: dict[int, _Lane] = {}
-        self._held: list[tuple[float, int, bytes, _Lane]] = []
-        self._order = count()
-        self._tick_s = _USUAL_TICK_S
-        self._ping_errors_s: dict[tuple[bytes, int], float] = {}
-        self._late = self._unsent = 0
-        self._worst_late_s = 0.0
+        ring = self._ring.socket.fileno()
+        arguments = executable or program.path(), ring, Ring.SLOTS, WHOLE_FRAME_BYTES, FIRST_ENTRY
+        super().__init__("delay-line", list(map(str, arguments)), logs, Priority.DATA_PLANE, keep=[ring])
+        self.owes_report = False
 
-    def run(self) -> None:
-        parent, arrivals = self._parent.fileno(), self._ring.socket.fileno()
-        next_report = time.monotonic()
-        while True:
-            began = time.monotonic()
-            busy = self._admit() | self._release()
-            now = time.monotonic()
-            if now >= next_report:
-                self._report()
-                next_report = now + _REPORT_INTERVAL_S
-            if busy:
-                due_now = self._held and self._held[0][0] <= now
-                ready = select.select([parent], [], [], 0 if due_now else max(0.0, began + self._tick_s - now))[0]
-            else:
-                wake = min(next_report, self._held[0][0]) if self._held else next_report
-                ready = select.select([parent, arrivals], [], [], max(0.0, wake - now))[0]
-            if parent in ready:
-                if message := self._parent.recv():
-                    self.configure(message)
-                else:  # the run is ending, and wants the last report now
-                    next_report = now
+    def configure(self, entry: int, exit_index: int, settings: bytes) -> None:
+        self._order(_Order.CONFIGURE, entry, _EXIT.pack(exit_index) + settings)
 
-    def configure(self, message: Reconfigure) -> None:
-        for impairment in message.impairments:
-            if lane := self._lanes.get(impairment.entry_index):
-                lane.impairment = impairment
-            else:
-                lane = _Lane(impairment, (impairment.exit_device, 0), random.Random(impairment.seed))
-                self._lanes[impairment.entry_index] = lane
-            if impairment.timetable != (lane.queue.timetable if lane.queue else None):
-                lane.queue = SlotQueue(impairment.timetable) if impairment.timetable else None
-        self._tick_s = choose_tick_s([lane.impairment for lane in self._lanes.values()])
-        if message.bypassed is not None:
-            self._ring.skip_interfaces(message.bypassed)
+    def set_rate(self, entry: int, rate_bps: float | None) -> None:
+        self._order(_Order.SET_RATE, entry, struct.pack("d", math.inf if rate_bps is None else rate_bps))
 
-    def _admit(self) -> bool:
-        unix_to_monotonic = time.monotonic() - time.time()
-        any_came = False
-        for interface, _, arrived_unix, frame in self._ring.frames():
-            any_came = True
-            lane = self._lanes.get(interface)
-            if lane is None:
-                continue
-            impairment = lane.impairment
-            if impairment.loss and lane.loses_packet():
-                continue
-            delay_s = impairment.delay_s
-            if impairment.jitter_s:
-                delay_s = max(0.0, delay_s + lane.chance.uniform(-impairment.jitter_s, impairment.jitter_s))
-            due = lane.last_due = max(arrived_unix + unix_to_monotonic + delay_s, lane.last_due)
-            leaves = lane.queue.departure(due, len(frame)) if lane.queue else due
-            if leaves is not None:
-                heapq.heappush(self._held, (leaves, next(self._order), frame, lane))
-        return any_came
+    def follow(self, entry: int, times_ms: Sequence[float], origin_monotonic: float) -> None:
+        """A Mahimahi trace, packet by packet. With no times, the lane goes back to its rate."""
+        moments_ns = array("q", (round(time_ms * 1e6) for time_ms in times_ms))
+        self._order(_Order.FOLLOW, entry, struct.pack("q", round(origin_monotonic * 1e9)), moments_ns.tobytes())
 
-    def _release(self) -> bool:
-        held, send, clock = self._held, self._sender.sendto, time.monotonic
-        now = clock()
-        horizon = now + self._tick_s / 2
-        if not held or held[0][0] > horizon:
-            return False
-        self._worst_late_s = max(self._worst_late_s, now - held[0][0])
-        while held and held[0][0] <= horizon:
-            due, _, frame, lane = heapq.heappop(held)
-            error_s = clock() - due
-            lane.released += 1
-            lane.error_s += error_s
-            self._late += error_s > _LATE_S
-            if frame[23:24] == _ICMP and len(self._ping_errors_s) < _MOST_PINGS:
-                self._ping_errors_s[packet_identity(frame), lane.impairment.entry_index] = error_s
-            try:
-                send(frame, lane.exit)
-            except OSError as error:
-                self._unsent += error.errno not in _ASKED_FOR
-        return True
+    def ignore(self, entries: Collection[int]) -> None:
+        """Those whose frames the kernel forwards itself."""
+        self._ring.skip_interfaces(entries)
 
-    def _report(self) -> None:
-        dropped = take_drop_count(self._ring.socket) + self._unsent
-        worst_s = round(self._worst_late_s, 5)
-        now = time.monotonic()
-        queues = {
-            entry: (lane.queue.dropped, lane.queue.queued_bytes(now))
-            for entry, lane in self._lanes.items()
-            if lane.queue
-        }
-        used = {entry: lane for entry, lane in self._lanes.items() if lane.released}
-        errors_s = {entry: lane.error_s / lane.released for entry, lane in used.items()}
-        frames = sum(lane.released for lane in used.values())
-        totals = DelayLineReport(frames, self._late, worst_s, dropped)
-        self._parent.send(LineReport(totals, queues, errors_s, self._ping_errors_s))
-        self._ping_errors_s = {}
-        for lane in used.values():
-            lane.released, lane.error_s = 0, 0.0
-        self._late = self._unsent = 0
-        self._worst_late_s = 0.0
+    def ask_for_report(self) -> None:
+        if not self.owes_report:
+            self._order(_Order.REPORT, 0, b"")
+            self.owes_report = True
 
+    def take_report(self) -> LineReport:
+        """Of the time since the last one."""
+        data, self.owes_report = self.receive_bytes(), False
+        late, unsent, worst_late_ns, lane_count = _TOTALS.unpack_from(data)
+        pings_at = _TOTALS.size + lane_count * _LANE.size
+        lanes = list(_LANE.iter_unpack(data[_TOTALS.size : pings_at]))
+        frames, dropped = sum(released for _, released, *_ in lanes), unsent + take_drop_count(self._ring.socket)
+        pings = _PING.iter_unpack(data[pings_at:])
+        return LineReport(
+            DelayLineReport(frames, late, round(worst_late_ns / 1e9, 5), dropped),
+            {entry: QueueState(*queue) for entry, _, _, *queue in lanes},
+            {entry: error_ns / released / 1e9 for entry, released, error_ns, *_ in lanes if released},
+            {(packet_identity(head[:size]), entry): error_ns / 1e9 for entry, error_ns, size, head in pings},
+        )
 
-if __name__ == "__main__":
-    gc.disable()  # nothing here makes cycles, and a collection would hold up every link
-    DelayLine(connect_to_parent()).run()
+    def _order(self, kind: _Order, entry: int, values: bytes, trailer: bytes = b"") -> None:
+        self.send_bytes(_ORDER_HEAD.pack(kind, entry) + values.ljust(_EXIT.size + _SETTINGS.size, b"\0") + trailer)

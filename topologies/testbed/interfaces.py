@@ -10,10 +10,11 @@ from minicast.topologies.network import Host, Link, Network
 from minicast.topologies.testbed.programs import batch, execute, set_sysctls, silence_ipv6
 
 _ETHTOOL = 0x8946
-_SET_CHECKSUM_OFFLOAD, _SET_GENERIC_SEGMENTATION, _SET_RECEIVE_OFFLOAD = 0x17, 0x24, 0x2C
+_SET_CHECKSUM_OFFLOAD, _SET_GENERIC_SEGMENTATION = 0x17, 0x24
 _EVERYONE = "10.0.0.0/8"
 _MULTICAST = "224.0.0.0/4"
 _FIRST_TABLE = 1000
+_ASK_FOR_ECN, _ACCEPT_ECN = "1", "2"
 # For addresses without a permanent entry. One that expires in an outage, or is first asked for in one, would turn the
 # outage into "no route to host".
 _PATIENT_ARP = {"base_reachable_time_ms": str(24 * 3600 * 1000), "mcast_solicit": "3600"}
@@ -24,20 +25,11 @@ def turn_off_offloads(interfaces: Iterable[str]) -> None:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as any_socket:
         for interface in interfaces:
             for command in (_SET_CHECKSUM_OFFLOAD, _SET_GENERIC_SEGMENTATION):
-                _set_feature(any_socket, interface, command, False)
+                off = array.array("I", [command, 0])
+                fcntl.ioctl(any_socket, _ETHTOOL, struct.pack("16sP16x", interface.encode(), off.buffer_info()[0]))
 
 
-def turn_on_receive_offload(interface: str) -> None:
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as any_socket:
-        _set_feature(any_socket, interface, _SET_RECEIVE_OFFLOAD, True)
-
-
-def _set_feature(any_socket: socket.socket, interface: str, command: int, is_on: bool) -> None:
-    value = array.array("I", [command, is_on])
-    fcntl.ioctl(any_socket, _ETHTOOL, struct.pack("16sP16x", interface.encode(), value.buffer_info()[0]))
-
-
-def prepare_host(host: Host, tcp_buffers: dict[str, str]) -> None:
+def prepare_host(host: Host, tcp_buffers: dict[str, str], asks_for_ecn: bool) -> None:
     """Inside the host's namespace, before it has links."""
     silence_ipv6()
     defaults = {
@@ -46,6 +38,7 @@ def prepare_host(host: Host, tcp_buffers: dict[str, str]) -> None:
         "net.ipv4.conf.all.send_redirects": "0",
         "net.ipv4.conf.default.send_redirects": "0",
         "net.ipv4.ip_forward": str(int(host.forwards)),
+        "net.ipv4.tcp_ecn": _ASK_FOR_ECN if asks_for_ecn else _ACCEPT_ECN,
     }
     set_sysctls(defaults | tcp_buffers)
 

@@ -3,16 +3,13 @@
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from minicast.common.events import Event
-from minicast.common.linux.daemon import PythonDaemon
-from minicast.common.linux.syscalls import Priority
+from minicast.common.events.evidence import DelayLineReport
 from minicast.topologies.loss import Chain
 from minicast.topologies.network import Link, Shaping
-from minicast.topologies.testbed.delay_line import choose_tick_s
-from minicast.topologies.testbed.messages import Impairment, LineReport, Reconfigure, Timetable
+from minicast.topologies.testbed.delay_line import DelayLine, lane_settings
 from minicast.topologies.testbed.netlink import QueueState
 from minicast.topologies.testbed.programs import batch
 from minicast.topologies.testbed.shaper import Shaper
@@ -36,7 +33,10 @@ class Direction:
     backend: "LinkBackend | None" = None
     shaper: Shaper | None = None
     medium_queue: tuple[int, int] | None = None
-    timetable: Timetable | None = None
+    rate_bps: float | None = None
+    """Its own, as it is now."""
+    follows_packets: bool = False
+    """Whether the delay line serves its queue by an exact trace."""
 
     def chain(self) -> Chain | None:
         return self.shaping.burst.chain(self.shaping.loss) if self.shaping.burst else None
@@ -44,9 +44,6 @@ class Direction:
 
 class LinkBackend(ABC):
     """Each direction has one. It is called inside the links' namespace, and returns lines for `tc -batch`."""
-
-    daemon: PythonDaemon | None = None
-    """One that reports twice a second, and at once when it is sent None."""
 
     @abstractmethod
     def configure(self, changed: Sequence[Direction], others: Collection[Direction] | None) -> list[str]:
@@ -56,9 +53,8 @@ class LinkBackend(ABC):
     def connect(self, direction: Direction) -> list[str]:
         """Starts to carry a direction that it has configured."""
 
-    def hear(self) -> Event:
-        """Takes the daemon's report, as evidence for the verdict."""
-        raise NotImplementedError
+    def set_rate(self, direction: Direction, rate_bps: float | None) -> None:  # noqa: B027
+        """Learns how long a frame takes to send. tc enforces the rate, but lets a frame out before paying for it."""
 
     def late_s(self, packet: bytes, direction: Direction) -> float:
         """How late it released a packet, where that cannot be seen at `delayed_index`. Early is negative."""
@@ -119,28 +115,36 @@ class NetemBackend(LinkBackend):
 class DelayLineBackend(LinkBackend):
     """A process that reads every frame at the entries. Only it can follow a trace packet by packet."""
 
-    daemon: PythonDaemon
-
-    def __init__(self, seed: int, logs: Path) -> None:
-        self.daemon = PythonDaemon("delay-line", choose_tick_s.__module__, logs, Priority.DATA_PLANE)
+    def __init__(self, seed: int, logs: Path, kernel_queues: Collection[str]) -> None:
+        self.daemon = DelayLine(logs)
         self._seed = seed
-        self._impairments: dict[int, Impairment] = {}
+        self._kernel_queues = kernel_queues
         self._queues: dict[int, QueueState] = {}
         self._errors_s: dict[int, float] = {}
         self._ping_errors_s: dict[tuple[bytes, int], float] = {}
 
     def configure(self, changed: Sequence[Direction], others: Collection[Direction] | None) -> list[str]:
-        impairments = list(map(self._impairment, changed))
-        self._impairments |= {each.entry_index: each for each in impairments}
-        self.daemon.send(Reconfigure(impairments, None if others is None else {each.entry_index for each in others}))
+        for each in changed:
+            shaping = each.shaping
+            if not shaping.needs_own_queue(self._kernel_queues):
+                shaping = replace(shaping, aqm=None)
+            seed = f"{self._seed} {each.link.name} {each.toward}"
+            settings = lane_settings(shaping, shaping.queue_limit(shaping.mean_bps), seed)
+            self.daemon.configure(each.entry_index, each.exit_index, settings)
+        if others is not None:
+            self.daemon.ignore({each.entry_index for each in others})
         return []
 
     def connect(self, direction: Direction) -> list[str]:
         return []
 
-    def hear(self) -> Event:
-        report: LineReport = self.daemon.receive()
-        self._queues |= {entry: QueueState(*state) for entry, state in report.queues.items()}
+    def set_rate(self, direction: Direction, rate_bps: float | None) -> None:
+        self.daemon.set_rate(direction.entry_index, rate_bps)
+
+    def hear(self) -> DelayLineReport:
+        """Takes the report that the daemon was asked for, as evidence for the verdict."""
+        report = self.daemon.take_report()
+        self._queues |= report.queues
         self._errors_s |= report.errors_s
         self._ping_errors_s = report.ping_errors_s
         return report.totals
@@ -150,12 +154,3 @@ class DelayLineBackend(LinkBackend):
 
     def queue(self, direction: Direction) -> QueueState:
         return self._queues.get(direction.entry_index, NO_QUEUE)
-
-    def tick_s(self) -> float:
-        """How often it releases frames, with the links as they are now."""
-        return choose_tick_s(list(self._impairments.values()))
-
-    def _impairment(self, direction: Direction) -> Impairment:
-        shaping, seed = direction.shaping, f"{self._seed} {direction.link.name} {direction.toward}"
-        settings = shaping.delay_s, shaping.jitter_s, shaping.loss, seed, direction.chain(), direction.timetable
-        return Impairment(direction.entry_index, direction.exit, *settings)

@@ -4,11 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from minicast.common.errors import InputError, suggest
+from minicast.topologies.network import Aqm, Network
+from minicast.topologies.testbed.line import program as delay_line
+from minicast.topologies.testbed.offload.support import offload_obstacle
 
 PROGRAMS = {
     "unshare": "util-linux",
@@ -31,7 +34,7 @@ SCRATCH = Path("/var/lib/openvswitch")
 """A run mounts a private tmpfs here, which hides the system's own switch database and vanishes even after a kill."""
 
 TUN_DEVICE = Path("/dev/net/tun")
-
+HOW_TO_BUILD = "Run ./run setup; or install a C compiler (apt install gcc libc6-dev), and then minicast again."
 
 Delay = Literal["netem", "delay line"]
 Datapath = Literal["kernel", "userspace"]
@@ -43,17 +46,31 @@ class Backend:
     """The `LinkBackend` of ordinary links."""
     datapath: Datapath
     """Open vSwitch's."""
+    offload: bool = False
+    """Whether eBPF programs carry out the rules of the userspace datapath."""
+    queues: tuple[Aqm, ...] = ()
+    """The kinds of queue management that are the kernel's. The delay line does the others."""
 
     @classmethod
     def available(cls) -> "Backend":
         """With each kernel part that is there."""
-        return cls("netem" if has_netem() else "delay line", "kernel" if has_kernel_switch() else "userspace")
+        datapath: Datapath = "kernel" if has_kernel_switch() else "userspace"
+        queues = tuple(aqm for aqm in get_args(Aqm) if has_qdisc(aqm.replace("-", "_")))
+        offload = datapath == "userspace" and offload_obstacle() is None
+        return cls("netem" if has_qdisc("netem") else "delay line", datapath, offload, queues)
+
+    @property
+    def name(self) -> str:
+        in_kernel = (self.delay == "netem") + (self.datapath == "kernel")
+        return ("userspace", "mixed", "kernel")[in_kernel]
+
+    def needs_delay_line(self, network: Network) -> bool:
+        return self.delay == "delay line" or any(each.needs_own_queue(self.queues) for each in network.shapings())
 
     def describe(self) -> dict[str, str]:
-        return {"name": {KERNEL: "kernel", USERSPACE: "userspace"}.get(self, "mixed"), **vars(self)}
-
-
-KERNEL, USERSPACE = Backend("netem", "kernel"), Backend("delay line", "userspace")
+        parts = {"offload": "eBPF" * self.offload, "queues": " ".join(self.queues)}
+        present = {key: value for key, value in parts.items() if value}
+        return {"name": self.name, "delay": self.delay, "datapath": self.datapath, **present}
 
 
 def search_path() -> str:
@@ -76,9 +93,9 @@ def can_make_namespaces() -> bool:
     return _succeeds("unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "true")
 
 
-def has_netem() -> bool:
+def has_qdisc(kind: str) -> bool:
     """Needs root. Like the next two, it has the kernel load the module if there is one."""
-    return _succeeds("unshare", "--net", "tc", "qdisc", "add", "dev", "lo", "root", "netem")
+    return _succeeds("unshare", "--net", "tc", "qdisc", "add", "dev", "lo", "root", kind)
 
 
 def has_kernel_switch() -> bool:
@@ -122,9 +139,22 @@ def check_prerequisites() -> None:
         raise InputError("even root may not create namespaces here", fix=fix)
 
 
-def choose_backend(wanted: str = "auto") -> Backend:
-    backend = USERSPACE if wanted == "userspace" else Backend.available()
-    if wanted == "kernel" and backend != KERNEL:
+def has_delay_line() -> bool:
+    return delay_line.path().exists()
+
+
+def check_delay_line(backend: Backend, network: Network) -> None:
+    if backend.needs_delay_line(network) and not has_delay_line():
+        need = "the userspace back end" if backend.delay == "delay line" else "an exact trace, or this `aqm`,"
+        raise InputError(f"{need} needs the delay line, which has not been compiled", fix=HOW_TO_BUILD)
+
+
+def choose_backend(wanted: str = "auto", offload: bool = True) -> Backend:
+    backend = (
+        Backend("delay line", "userspace", not offload_obstacle()) if wanted == "userspace" else Backend.available()
+    )
+    backend = replace(backend, offload=backend.offload and offload)
+    if wanted == "kernel" and backend.name != "kernel":
         lacking = "the Open vSwitch module" if backend.delay == "netem" else "netem"
         fix = "Install the kernel's extra modules, or set network.backend to auto."
         raise InputError(f"the kernel back end needs {lacking}, which this kernel lacks", fix=fix)

@@ -10,7 +10,7 @@ import struct
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from minicast.topologies.network import BURST_S, FULL_FRAME_BYTES
+from minicast.topologies.network import BURST_S, FULL_FRAME_BYTES, Aqm
 
 ROOT = 0xFFFFFFFF
 MAX_RATE_BPS = 32e9
@@ -22,6 +22,7 @@ _FIRST_FOR_EVERY_PROTOCOL = 1 << 16 | socket.htons(3)
 _REQUEST, _ACKNOWLEDGE, _DUMP, _CREATE, _REPLACE = 0x1, 0x4, 0x300, 0x400, 0x100
 _ERROR, _DONE = 2, 3
 _KIND, _OPTIONS, _STATS = 1, 2, 3
+_AQM_LIMIT, _AQM_ECN = 2, {"codel": 4, "fq-codel": 4, "pie": 6}
 _HEADER = struct.Struct("IHHII")
 _TC_MESSAGE = struct.Struct("BxxxiIII")
 _TICKS_PER_S = 1e9 / 64
@@ -105,6 +106,12 @@ class TrafficControl:
     def add_fifo(self, device: int, qdisc: int, parent: int, limit: int, in_packets: bool) -> None:
         kind = "pfifo" if in_packets else "bfifo"
         self._set(_NEW_QDISC, device, qdisc, parent, kind, struct.pack("I", min(limit, 2**31)))
+
+    def add_managed_queue(self, device: int, qdisc: int, parent: int, aqm: Aqm, limit_packets: int) -> None:
+        """With the kernel's own settings, except that it marks the packets of senders that understand ECN."""
+        settings = {_AQM_LIMIT: min(limit_packets, 2**31), _AQM_ECN[aqm]: 1}
+        options = b"".join(_attribute(kind, struct.pack("I", value)) for kind, value in settings.items())
+        self._set(_NEW_QDISC, device, qdisc, parent, aqm.replace("-", "_"), options)
 
     def attach_program(self, device: int, program: int) -> None:
         """Has an eBPF program decide the fate of every frame that arrives."""

@@ -9,14 +9,16 @@ from minicast.topologies.network import Network
 # More would slow down the programs that close every possible descriptor as they start.
 AMPLE = 65_536
 _BESIDES_THE_NETWORK = 128
-_FOR_A_NODE = 5
+_FOR_A_NODE = 7
+_FOR_AN_OFFLOADED_SWITCH = 11
 _FOR_A_LINK = 3
 
 
 def files_needed(network: Network) -> int:
-    """An upper bound for the process that needs most, be it Open vSwitch, Mininet or `ip -batch`."""
+    """An upper bound for the process that needs most, be it Open vSwitch, the offload, Mininet or `ip -batch`."""
     nodes = len(network.hosts) + len(network.switches)
-    return _BESIDES_THE_NETWORK + _FOR_A_NODE * nodes + _FOR_A_LINK * len(network.links)
+    for_the_offload = _FOR_AN_OFFLOADED_SWITCH * len(network.switches)
+    return _BESIDES_THE_NETWORK + max(_FOR_A_NODE * nodes + _FOR_A_LINK * len(network.links), for_the_offload)
 
 
 def raise_limit() -> int:

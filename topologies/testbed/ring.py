@@ -14,7 +14,7 @@ _RX_RING, _STATISTICS, _VERSION, _IGNORE_OUTGOING = 5, 6, 10, 23
 _TPACKET_V2 = 1
 _ATTACH_FILTER = 26
 _ALL_PROTOCOLS = 3
-_WHOLE_FRAME_BYTES = 2048
+WHOLE_FRAME_BYTES = 2048
 _OUTGOING = 4
 _BLOCK_BYTES = 1 << 16
 # Status, captured length, offset of the frame, seconds, nanoseconds, interface, kind of packet.
@@ -32,10 +32,20 @@ def take_drop_count(packet_socket: socket.socket) -> int:
     return int(struct.unpack("II", packet_socket.getsockopt(SOL_PACKET, _STATISTICS, 8))[1])
 
 
+def set_filter(packet_socket: socket.socket, program: list[Step]) -> None:
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
+    packet_socket.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, struct.pack("HP", len(program), ctypes.addressof(code)))
+
+
+def take_only_marked(packet_socket: socket.socket, mark: int) -> None:
+    packet_socket.setsockopt(SOL_PACKET, _IGNORE_OUTGOING, 1)
+    set_filter(packet_socket, [(0x20, 0, 0, 0xFFFFF014), (0x15, 0, 1, mark), (0x06, 0, 0, 1 << 18), (0x06, 0, 0, 0)])
+
+
 class Ring:
     SLOTS = 8192
 
-    def __init__(self, outgoing_too: bool, slot_bytes: int = _WHOLE_FRAME_BYTES) -> None:
+    def __init__(self, outgoing_too: bool, slot_bytes: int = WHOLE_FRAME_BYTES) -> None:
         self._slot_bytes = slot_bytes
         self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ALL_PROTOCOLS))
         self.socket.setsockopt(SOL_PACKET, _IGNORE_OUTGOING, int(not outgoing_too))
@@ -51,13 +61,7 @@ class Ring:
         program = [(0x20, 0, 0, 0xFFFFF008)]  # load the interface's index
         for index in sorted(indexes)[:_MOST_FILTERED]:
             program += [(0x15, 0, 1, index), (0x06, 0, 0, 0)]  # if equal, take nothing
-        self.set_filter([*program, (0x06, 0, 0, _WHOLE_FRAME_BYTES)])
-
-    def set_filter(self, program: list[Step]) -> None:
-        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
-        self.socket.setsockopt(
-            socket.SOL_SOCKET, _ATTACH_FILTER, struct.pack("HP", len(program), ctypes.addressof(code))
-        )
+        set_filter(self.socket, [*program, (0x06, 0, 0, WHOLE_FRAME_BYTES)])
 
     def frames(self, most: int = 512) -> Iterator[tuple[int, bool, float, bytes]]:
         """Of the frames that are waiting: the interface, whether it was leaving it, the Unix time, and the bytes."""

@@ -1,4 +1,4 @@
-"""Rates and queues: a gate for outages, over HTB, over drop-tail queues."""
+"""Rates and queues: a gate for outages, over HTB, over drop-tail or managed queues."""
 
 from minicast.topologies.network import Shaping
 from minicast.topologies.testbed.netlink import MAX_RATE_BPS, TrafficControl, handle
@@ -32,7 +32,7 @@ class Shaper:
 
     def add_queue(self, shaping: Shaping, rate_bps: float | None) -> None:
         """One queue for all packets."""
-        self._add_fifo(handle(3), _RATE_CLASS, shaping, rate_bps)
+        self._add_leaf(handle(3), _RATE_CLASS, shaping, rate_bps)
 
     def add_member(self, shaping: Shaping, rate_bps: float | None) -> int:
         """A queue that takes turns with the other members. The number is both its class and its handle."""
@@ -40,10 +40,12 @@ class Shaper:
         self._members += 1
         # With next to no rate of their own, the members borrow it all, round robin.
         self._control.set_class(self.device, handle(2, number), _RATE_CLASS, 8, MAX_RATE_BPS)
-        self._add_fifo(handle(number), handle(2, number), shaping, rate_bps)
+        self._add_leaf(handle(number), handle(2, number), shaping, rate_bps)
         return number
 
-    def _add_fifo(self, qdisc: int, parent: int, shaping: Shaping, rate_bps: float | None) -> None:
-        self._control.add_fifo(
-            self.device, qdisc, parent, shaping.queue_limit(rate_bps), in_packets=bool(shaping.queue_packets)
-        )
+    def _add_leaf(self, qdisc: int, parent: int, shaping: Shaping, rate_bps: float | None) -> None:
+        limit = shaping.queue_limit(rate_bps)
+        if shaping.aqm:
+            self._control.add_managed_queue(self.device, qdisc, parent, shaping.aqm, limit)
+        else:
+            self._control.add_fifo(self.device, qdisc, parent, limit, in_packets=bool(shaping.queue_packets))

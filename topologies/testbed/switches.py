@@ -9,17 +9,18 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from minicast.common.errors import RunError
-from minicast.common.linux.daemon import START_TIMEOUT_S, Daemon
+from minicast.common.linux.daemon import START_TIMEOUT_S, Daemon, PythonDaemon
 from minicast.common.linux.syscalls import Priority, borrow_descriptor
 from minicast.topologies.network import End, Switch
 from minicast.topologies.testbed.machine import Datapath
+from minicast.topologies.testbed.messages import FollowBridges, ServePorts
+from minicast.topologies.testbed.offload.codegen import SWITCH_MARK
 from minicast.topologies.testbed.programs import execute
-from minicast.topologies.testbed.ring import take_drop_count
-from minicast.topologies.testbed.trunk import SWITCH_END, Trunk, open_trunk
+from minicast.topologies.testbed.ring import take_drop_count, take_only_marked
 
 CONTROLLER_PORT = 6653
 _HIDDEN_BRIDGE = "ovs-hidden"
-_TRUNK_PORT, _PROBE_PORT = 0xF000, 0xF001
+_OFFLOAD = "minicast.topologies.testbed.offload.daemon"
 _RESERVED_NAME = re.compile(r"lo|all|default|ovs-.*|probe-.*|br\d+|s\d+-eth\d+")
 _RECEIVE_BUFFER_FORCE = 33
 # The default holds about 90 frames, which one burst from a fast link overruns.
@@ -34,14 +35,6 @@ def bridge_name(switch: Switch) -> str:
     return switch.name if usable else f"br{switch.dpid}"
 
 
-def _sorting_rules(tag: int) -> list[str]:
-    """The hidden bridge sorts the trunk's frames by tag, to patch ports numbered alike."""
-    return [
-        f"in_port={_TRUNK_PORT},dl_vlan={tag},actions=pop_vlan,output:{tag}",
-        f"in_port={tag},actions=push_vlan:0x8100,mod_vlan_vid:{tag},output:{_TRUNK_PORT}",
-    ]
-
-
 def failed_sends(log: str) -> int:
     """At least so many frames. The switch has no counter for them, and sums repeated complaints up in its log."""
     complaints = re.findall(r"\|netdev_linux\|WARN\|(?:Dropped (\d+) log.*\n.*\|)?error sending .*: (.*)", log)
@@ -49,11 +42,12 @@ def failed_sends(log: str) -> int:
 
 
 class Switches:
-    def __init__(self, datapath: Datapath, scratch: Path, logs: Path) -> None:
+    def __init__(self, datapath: Datapath, scratch: Path, logs: Path, offload: bool) -> None:
+        self.offload = PythonDaemon("offload", _OFFLOAD, logs, Priority.CONTROL_PLANE) if offload else None
         in_kernel = datapath == "kernel"
         self._datapath = "system" if in_kernel else "netdev"
         self._scratch = scratch
-        self._port_sockets: dict[str, socket.socket] = {}
+        self._port_sockets: list[socket.socket] = []
         for variable in ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"):
             os.environ[variable] = str(scratch)
         database_socket = scratch / "db.sock"
@@ -80,58 +74,36 @@ class Switches:
         ]
         self.daemon = Daemon("switch-daemon", switch, logs, Priority.DATA_PLANE)
         self._complaints = self.daemon.log.open(errors="replace")
-        self._trunk: Trunk | None = None if in_kernel else open_trunk()
 
-    def add(self, switches: Iterable[Switch], ports: Iterable[tuple[Switch, End, bool]], probe: End | None) -> None:
-        """Each port says whether it faces a host. `probe` comes with the first call, and gets its every frame back."""
-        steps, rules = [], []
-        for switch in switches:
-            controller = f"@controller{switch.dpid}"
-            target = f'target="tcp:127.0.0.1:{CONTROLLER_PORT}"'
-            steps.append(
-                [f"--id={controller}", "create", "Controller", target, "max_backoff=1000", "inactivity_probe=0"]
-            )
-            identity = f"other_config:datapath-id={switch.dpid:016x}"
-            steps += self._bridge(bridge_name(switch), identity, f"controller={controller}")
+    def add(self, switches: Iterable[Switch], ports: Iterable[tuple[Switch, End]], probe: End | None) -> None:
+        """`probe` comes with the first call, and gets its every frame back."""
+        steps = self._bridge(_HIDDEN_BRIDGE) if probe else []
+        new_bridges = {bridge_name(switch): switch.dpid for switch in switches}
+        for bridge, dpid in new_bridges.items():
+            target = f"unix:{self._proxy(bridge)}" if self.offload else f"tcp:127.0.0.1:{CONTROLLER_PORT}"
+            settings = f'target="{target}"', "max_backoff=1000", "inactivity_probe=0"
+            steps.append([f"--id=@controller{dpid}", "create", "Controller", *settings])
+            steps += self._bridge(bridge, f"other_config:datapath-id={dpid:016x}", f"controller=@controller{dpid}")
+        interfaces: dict[str, list[str]] = {bridge: [] for bridge in new_bridges}
+        ends = [(bridge_name(switch), end) for switch, end in ports]
+        for bridge, end in [*ends, (_HIDDEN_BRIDGE, probe)] if probe else ends:
+            steps += self._port(bridge, end.interface, end.port)
+            interfaces.setdefault(bridge, []).append(end.interface)
+        if not steps:
+            return
+        proxies = {bridge: self._proxy(bridge) for bridge in new_bridges}
+        self._instruct_offload(ServePorts(interfaces, proxies, ("127.0.0.1", CONTROLLER_PORT)))
+        execute(["ovs-vsctl", f"--timeout={START_TIMEOUT_S:.0f}", *(word for step in steps for word in ("--", *step))])
+        self._check_ports()
         if probe:
-            steps += self._bridge(_HIDDEN_BRIDGE)
-            if self._trunk:
-                steps += self._port(_HIDDEN_BRIDGE, SWITCH_END, _TRUNK_PORT)
-            if tag := self._join_trunk(probe):
-                rules.append(f"in_port={_TRUNK_PORT},dl_vlan={tag},actions=in_port")
-            else:
-                steps += self._port(_HIDDEN_BRIDGE, probe.interface, _PROBE_PORT)
-                rules.append(f"in_port={_PROBE_PORT},actions=in_port")
-        for switch, end, faces_host in ports:
-            # A patch port has no carrier to lose, and rerouting depends on that of the ports between switches.
-            if faces_host and (tag := self._join_trunk(end)):
-                steps += self._patch(bridge_name(switch), end, tag)
-                rules += _sorting_rules(tag)
-            else:
-                steps += self._port(bridge_name(switch), end.interface, end.port)
-        if steps:
-            words = [word for step in steps for word in ("--", *step)]
-            execute(["ovs-vsctl", f"--timeout={START_TIMEOUT_S:.0f}", *words])
-            self._check_ports()
-        if rules:
-            execute(["ovs-ofctl", "--protocols=OpenFlow13", "add-flows", _HIDDEN_BRIDGE, "-"], rules)
+            execute(["ovs-ofctl", "add-flow", _HIDDEN_BRIDGE, "actions=in_port"])
         if self._datapath == "netdev":
-            self._adopt_port_sockets()
-
-    def coalesce(self, interval_s: float) -> None:
-        """Once. From then on, dense traffic from hosts can reach the userspace switch in batches."""
-        if self._trunk:
-            self._trunk.coalesce(interval_s, self._scratch)
-
-    def adapt_to_traffic(self) -> None:
-        if self._trunk:
-            self._trunk.adapt_to_traffic()
+            self._adopt_port_sockets({socket.if_nametoindex(name) for names in interfaces.values() for name in names})
+        self._instruct_offload(FollowBridges({bridge: self._scratch / f"{bridge}.mgmt" for bridge in interfaces}))
 
     def take_drop_count(self) -> int:
         """Frames since the last call that the userspace switch was too slow to take, or failed to send."""
-        on_trunk = self._trunk.take_drop_count() if self._trunk else 0
-        unsent = failed_sends(self._complaints.read())
-        return on_trunk + unsent + sum(map(take_drop_count, self._port_sockets.values()))
+        return failed_sends(self._complaints.read()) + sum(map(take_drop_count, self._port_sockets))
 
     def lost_upcalls(self) -> int:
         """Frames so far for which the kernel's datapath had no rule, and that found no room on their way to ask."""
@@ -139,8 +111,13 @@ class Switches:
             return 0
         return sum(map(int, re.findall(r"\blost:(\d+)", execute(["ovs-dpctl", "show"]))))
 
-    def _join_trunk(self, end: End) -> int | None:
-        return self._trunk.join(end.interface) if self._trunk else None
+    def _proxy(self, bridge: str) -> Path:
+        return self._scratch / f"{bridge}.controller"
+
+    def _instruct_offload(self, order: ServePorts | FollowBridges) -> None:
+        if self.offload:
+            self.offload.send(order)
+            self.offload.receive()
 
     def _bridge(self, name: str, *settings: str) -> list[list[str]]:
         # The controller speaks only 1.3; 1.0 lets a plain `ovs-ofctl dump-flows` work.
@@ -148,14 +125,8 @@ class Switches:
         return [["add-br", name], ["set", "Bridge", name, f"datapath_type={self._datapath}", *common, *settings]]
 
     @staticmethod
-    def _port(bridge: str, name: str, number: int, *settings: str) -> list[list[str]]:
-        return [["add-port", bridge, name], ["set", "Interface", name, f"ofport_request={number}", *settings]]
-
-    def _patch(self, bridge: str, end: End, tag: int) -> list[list[str]]:
-        """The port keeps its name and number, but its frames come by way of the trunk and the hidden bridge."""
-        peer = f"ovs-tag{tag}"
-        own = self._port(bridge, end.interface, end.port, "type=patch", f"options:peer={peer}")
-        return own + self._port(_HIDDEN_BRIDGE, peer, tag, "type=patch", f"options:peer={end.interface}")
+    def _port(bridge: str, name: str, number: int) -> list[list[str]]:
+        return [["add-port", bridge, name], ["set", "Interface", name, f"ofport_request={number}"]]
 
     @staticmethod
     def _check_ports() -> None:
@@ -163,14 +134,20 @@ class Switches:
         if errors := execute(["ovs-vsctl", "--bare", "--columns=error", "find", "Interface", "error!=[]"]).strip():
             raise RunError(f"Open vSwitch failed: {errors.splitlines()[0]}")
 
-    def _adopt_port_sockets(self) -> None:
+    def _adopt_port_sockets(self, devices: set[int]) -> None:
         """Open vSwitch neither sizes its packet sockets nor reports their overflow, so we do both on copies."""
-        packet_sockets = {f"socket:[{line.split()[-1]}]" for line in Path("/proc/net/packet").read_text().splitlines()}
-        pid = self.daemon.process.pid
+        rows = [line.split() for line in Path("/proc/net/packet").read_text().splitlines()[1:]]
+        wanted = {f"socket:[{row[-1]}]" for row in rows if int(row[4]) in devices}
+        pid, copies = self.daemon.process.pid, []
         for entry in Path(f"/proc/{pid}/fd").iterdir():
             # A descriptor may close meanwhile. Where borrowing is forbidden, the other checks still see overload.
             with contextlib.suppress(OSError):
-                target = os.readlink(entry)
-                if target in packet_sockets and target not in self._port_sockets:
-                    copy = self._port_sockets[target] = socket.socket(fileno=borrow_descriptor(pid, int(entry.name)))
-                    copy.setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER_FORCE, _PORT_BUFFER_BYTES)
+                if os.readlink(entry) in wanted:
+                    copies.append(socket.socket(fileno=borrow_descriptor(pid, int(entry.name))))
+                    copies[-1].setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER_FORCE, _PORT_BUFFER_BYTES)
+        self._port_sockets += copies
+        if self.offload:
+            if len(copies) < len(devices):  # both the kernel and the switch would forward every frame
+                raise RunError("the switch's sockets cannot be borrowed here. Set network.offload to false")
+            for copy in copies:
+                take_only_marked(copy, SWITCH_MARK)

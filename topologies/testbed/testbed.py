@@ -11,9 +11,7 @@ from minicast.common.linux.daemon import Daemon, PythonDaemon
 from minicast.common.linux.syscalls import Priority, inside_network
 from minicast.topologies.network import End, Host, Link, Network, Shaping
 from minicast.topologies.testbed import sentinel
-from minicast.topologies.testbed.delay_line import choose_tick_s
 from minicast.topologies.testbed.interfaces import connect_host, prepare_host, turn_off_offloads
-from minicast.topologies.testbed.link_backends import LinkBackend
 from minicast.topologies.testbed.machine import Backend
 from minicast.topologies.testbed.messages import Capture
 from minicast.topologies.testbed.neighbours import new_neighbours
@@ -24,7 +22,6 @@ from minicast.topologies.testbed.switches import Switches
 from minicast.topologies.testbed.wires import Wires
 
 _HOSTS_AT_ONCE = 4
-_BATCH_IN_TICKS = 3 / 8
 # No name in a scenario can contain a space.
 _PROBE_LINK = Link(
     "probe link",
@@ -53,13 +50,12 @@ class Testbed:
         """Starts the daemons that `planned` needs. `grow` builds it in steps. `tcp_buffers` has sysctls by host."""
         self._backend = backend
         self._tcp_buffers = tcp_buffers
-        packet_exact = any(each.is_packet_exact for link in planned.links.values() for each in (link.down, link.up))
         self.network = Network()
         # By descriptor, since this process's own entry in /proc follows it into other namespaces.
         self._home = f"/proc/{os.getpid()}/fd/{os.open('/proc/self/ns/net', os.O_RDONLY)}"
-        self.wires = Wires(backend.delay, packet_exact, seed, logs)
+        self.wires = Wires(backend, planned, seed, logs)
         self.sentinel = PythonDaemon("sentinel", sentinel.__name__, logs, Priority.DATA_PLANE)
-        self.switches = Switches(backend.datapath, scratch, logs)
+        self.switches = Switches(backend.datapath, scratch, logs, backend.offload)
         self.nodes = Nodes(backend.datapath == "kernel", with_shells)
         self._pcap_folder = pcap_folder
         self._capture: PythonDaemon | None = None
@@ -72,16 +68,18 @@ class Testbed:
         self._replace_name_service(scratch)
 
     def daemons(self) -> list[Daemon]:
-        daemons = [self.switches.database, self.switches.daemon, *self.link_daemons(), self.sentinel, self._capture]
-        return [daemon for daemon in daemons if daemon]
+        switches = self.switches.database, self.switches.daemon, self.switches.offload
+        return [daemon for daemon in (*switches, self._delay_line(), self.sentinel, self._capture) if daemon]
 
-    def link_daemons(self) -> dict[PythonDaemon, LinkBackend]:
-        return {backend.daemon: backend for backend in self.wires.backends if backend.daemon}
+    def carriers(self) -> dict[Daemon, int]:
+        """The daemons that packets wait for, and the one that times them, with their real-time priorities.
 
-    def carriers(self) -> list[Daemon]:
-        """The daemons that every packet waits for, and the one that times them."""
-        switch = [] if self._backend.datapath == "kernel" else [self.switches.daemon]
-        return [*switch, *self.link_daemons(), self.sentinel]
+        Beside the offload the switch sees few packets, and one of its turns over a large network must hold up no other.
+        """
+        switch = None if self._backend.datapath == "kernel" else self.switches.daemon
+        rank = 2 if self._backend.offload else 1
+        ranks = (switch, 1), (self._delay_line(), rank), (self.sentinel, rank)
+        return {daemon: rank for daemon, rank in ranks if daemon}
 
     def grow(self, network: Network, before_switching: Callable[[], None] = lambda: None) -> list[Link]:
         """Builds what `network` has beyond the present one, and returns the new links.
@@ -96,7 +94,7 @@ class Testbed:
             self.nodes.add_host(host)
         for host in hosts:
             with inside_network(self.namespace(host.name, "net")):
-                prepare_host(host, self._tcp_buffers.get(host.name, {}))
+                prepare_host(host, self._tcp_buffers.get(host.name, {}), network.asks_for_ecn)
         for switch in switches:
             self.nodes.add_switch(switch)
         for medium in network.media.values():
@@ -113,14 +111,11 @@ class Testbed:
         turn_off_offloads(end.interface for end in ends)
         batch("ip", [f"link set {end.interface} up" for end in ends])
         ports = [
-            (network.switches[end.node], end, link.far_end(end.node).node in network.hosts)
+            (network.switches[end.node], end)
             for link in links
             for end in (link.first, link.second)
             if end.node in network.switches
         ]
-        if probe:
-            line = self.wires.delay_line
-            self.switches.coalesce((line.tick_s() if line else choose_tick_s([])) * _BATCH_IN_TICKS)
         before_switching()
         self.switches.add(switches, ports, _PROBE_LINK.second if probe else None)
         self._start_capture(network, links)
@@ -137,6 +132,9 @@ class Testbed:
             return 0, []
         self._capture.send(zero_unix)
         return self._capture.receive()
+
+    def _delay_line(self) -> Daemon | None:
+        return self.wires.delay_line.daemon if self.wires.delay_line else None
 
     def _connect_hosts(self, network: Network, new_links: list[Link]) -> None:
         names = {link.name for link in new_links}

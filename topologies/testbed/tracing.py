@@ -14,7 +14,7 @@ from minicast.common.events.evidence import PathErrors
 from minicast.topologies.network import Network
 from minicast.topologies.testbed.flows import PROTOCOLS, packet_identity
 from minicast.topologies.testbed.link_backends import Direction
-from minicast.topologies.testbed.ring import Ring, Step, take_drop_count
+from minicast.topologies.testbed.ring import Ring, Step, set_filter, take_drop_count
 from minicast.topologies.testbed.wires import Wires
 
 _HEAD_BYTES = 66
@@ -56,7 +56,7 @@ class Tracer:
         self._spacings = dict(_FIRST_SPACING)
         with wires.inside():
             self._ring = Ring(outgoing_too=True, slot_bytes=_SLOT_BYTES)
-        self._ring.set_filter(_sampling(self._spacings))
+        set_filter(self._ring.socket, _sampling(self._spacings))
         self._journeys: dict[tuple[bytes, object], _Journey] = {}
         """By packet, and by the switch or the entry of the link that it is at."""
         self._read_at = time.monotonic()
@@ -133,4 +133,4 @@ class Tracer:
             spacings[protocol] = min(max(needed, spacing // 2), _WIDEST_SPACING)
         if spacings != self._spacings:
             self._spacings = spacings
-            self._ring.set_filter(_sampling(spacings))
+            set_filter(self._ring.socket, _sampling(spacings))

@@ -8,6 +8,7 @@ starve its other ports, and a host's TCP would feel the queue directly in place 
 
 import os
 import socket
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -15,8 +16,9 @@ from pathlib import Path
 
 from minicast.common.errors import RunError
 from minicast.common.linux.syscalls import inside_network
-from minicast.topologies.network import Counters, Link, Medium
+from minicast.topologies.network import FULL_FRAME_BYTES, Counters, Link, Medium, Network, Shaping
 from minicast.topologies.testbed.counters import sent_by_device
+from minicast.topologies.testbed.delay_line import FIRST_ENTRY
 from minicast.topologies.testbed.link_backends import (
     EVERY_FRAME,
     NO_QUEUE,
@@ -26,15 +28,14 @@ from minicast.topologies.testbed.link_backends import (
     LinkBackend,
     NetemBackend,
 )
-from minicast.topologies.testbed.machine import Delay
-from minicast.topologies.testbed.messages import Timetable
+from minicast.topologies.testbed.machine import Backend
 from minicast.topologies.testbed.netlink import TrafficControl, handle
 from minicast.topologies.testbed.programs import batch, silence_ipv6
 from minicast.topologies.testbed.shaper import GATE, Shaper
 from minicast.topologies.trace import Trace
 
-# Should the two ends of a veth pair have the same index, the kernel takes up to a second to report a lost carrier.
-_FIRST_INDEX = 100_000
+# A link without delay goes through the delay line if a full frame takes longer to send than that detour adds.
+_FASTEST_DETOURED_BPS = 8 * FULL_FRAME_BYTES / 50e-6
 
 
 def inner_ends(link: Link) -> tuple[str, str]:
@@ -43,20 +44,24 @@ def inner_ends(link: Link) -> tuple[str, str]:
 
 
 class Wires:
-    def __init__(self, delay: Delay, packet_exact: bool, seed: int, logs: Path) -> None:
+    def __init__(self, backend: Backend, planned: Network, seed: int, logs: Path) -> None:
         self._cut: set[str] = set()
         self._cut_lately: set[str] = set()
+        self._kernel_queues = backend.queues
         with inside_network(None):
             self._namespace = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
             silence_ipv6()
             self._control = TrafficControl()
-            self.delay_line = DelayLineBackend(seed, logs) if packet_exact or delay == "delay line" else None
+            needs_line = backend.needs_delay_line(planned)
+            self.delay_line = DelayLineBackend(seed, logs, backend.queues) if needs_line else None
         self._straight = DirectBackend()
-        self._usual = self.delay_line if self.delay_line and delay == "delay line" else NetemBackend()
+        self._usual = self.delay_line if self.delay_line and backend.delay == "delay line" else NetemBackend()
         self.backends = [each for each in dict.fromkeys((self._straight, self._usual, self.delay_line)) if each]
         self.directions: dict[tuple[str, str], Direction] = {}
         """By link and by the node they lead toward."""
         self._media: dict[str, tuple[Shaper, str, Medium]] = {}
+        self._media_bps: dict[str | None, float | None] = {}
+        self._members: dict[str, list[Direction]] = defaultdict(list)
 
     def inside(self) -> AbstractContextManager[None]:
         return inside_network(f"/proc/self/fd/{self._namespace}")
@@ -70,13 +75,13 @@ class Wires:
     def add_links(self, links: list[Link], namespace_of: Callable[[str], str]) -> None:
         """They start with their delay alone, so that neither loss nor an outage can hold up discovery."""
         for link in links:
-            if not self.delay_line and (link.down.is_packet_exact or link.up.is_packet_exact):
-                raise RunError(f"the link {link.name} follows an exact trace, but the run began without any")
+            if not self.delay_line and any(each.needs_own_queue(self._kernel_queues) for each in (link.down, link.up)):
+                raise RunError(f"the link {link.name} needs the delay line, but the run began without it")
         devices, directions = [], []
         for link in links:
             inner = inner_ends(link)
             for side, (end, device) in enumerate(zip((link.first, link.second), inner, strict=True)):
-                index = _FIRST_INDEX + 2 * link.index + side
+                index = FIRST_ENTRY + 2 * link.index + side
                 outer = f"name {end.interface} address {end.mac} netns {namespace_of(end.node)}"
                 devices.append(f"link add {device} index {index} up type veth peer {outer}")
             directions.append(Direction(link, link.first.node, inner[1], inner[0], replace(link.down, loss=0.0)))
@@ -93,28 +98,32 @@ class Wires:
         self._configure(directions)
 
     def set_rate(self, direction: Direction, rate_bps: float | None) -> None:
-        if direction.timetable:
-            direction.timetable = None
-            self._configure([direction])
+        if direction.follows_packets and self.delay_line:
+            direction.follows_packets = False
+            self.delay_line.daemon.follow(direction.entry_index, (), 0.0)
         if direction.shaper is None:
             if rate_bps is None and direction.shaping.trace is None:
                 return
             direction.shaper = Shaper(self._control, direction.exit_index)
-            direction.shaper.add_queue(direction.shaping, direction.shaping.mean_bps or rate_bps)
+            direction.shaper.add_queue(self._left_to_tc(direction), direction.shaping.mean_bps or rate_bps)
         direction.shaper.set_rate(rate_bps)
+        direction.rate_bps = rate_bps
+        self._tell_rate(direction)
 
     def follow(self, direction: Direction, trace: Trace, zero_monotonic: float) -> bool:
         """Only an exact trace, which the delay line follows packet by packet."""
-        if trace.packet_times_ms is None:
+        if trace.packet_times_ms is None or self.delay_line is None:
             return False
-        shaping, origin = direction.shaping, zero_monotonic - trace.packet_start_s
-        limit = shaping.queue_limit(shaping.mean_bps)
-        direction.timetable = Timetable(trace.packet_times_ms, origin, limit, bool(shaping.queue_packets))
-        self._configure([direction])
+        direction.follows_packets = True
+        origin = zero_monotonic - trace.packet_start_s
+        self.delay_line.daemon.follow(direction.entry_index, trace.packet_times_ms, origin)
         return True
 
     def set_medium_rate(self, medium: str, rate_bps: float | None) -> None:
         self._media[medium][0].set_rate(rate_bps)
+        self._media_bps[medium] = rate_bps
+        for direction in self._members[medium]:
+            self._tell_rate(direction)
 
     def set_impairments(self, changes: Iterable[tuple[Direction, dict[str, float]]]) -> None:
         """Each direction with new values for `delay_s`, `jitter_s` or `loss`."""
@@ -154,7 +163,8 @@ class Wires:
             return []
         shaper, device, medium = self._media[direction.shaping.medium]
         rates = (direction.shaping.mean_bps, medium.trace.mean_bps if medium.trace else medium.rate_bps)
-        member = shaper.add_member(direction.shaping, min(filter(None, rates), default=None))
+        member = shaper.add_member(self._left_to_tc(direction), min(filter(None, rates), default=None))
+        self._members[medium.name].append(direction)
         direction.medium_queue = shaper.device, handle(member)
         return [
             f"filter add dev {device} parent 2: {EVERY_FRAME} indev {direction.exit} flowid 2:{member:x}",
@@ -166,9 +176,31 @@ class Wires:
         shaping = direction.shaping
         if direction.backend and direction.backend is not self._straight:
             return direction.backend
-        if shaping.is_packet_exact and self.delay_line:
+        if self.delay_line and (shaping.needs_own_queue(self._kernel_queues) or self._takes_time_to_send(direction)):
             return self.delay_line
         return self._usual if shaping.delay_s or shaping.jitter_s or shaping.loss else self._straight
+
+    def _takes_time_to_send(self, direction: Direction) -> bool:
+        shaping = direction.shaping
+        rates_bps = [shaping.mean_bps, direction.rate_bps]
+        if shaping.medium:
+            medium = self._media[shaping.medium][2]
+            rates_bps += [medium.trace.mean_bps if medium.trace else medium.rate_bps, self._media_bps.get(medium.name)]
+        is_slow = any(rate_bps is not None and rate_bps < _FASTEST_DETOURED_BPS for rate_bps in rates_bps)
+        return is_slow and self._usual is self.delay_line
+
+    def _left_to_tc(self, direction: Direction) -> Shaping:
+        """Behind a queue in the delay line, tc's must never be the one to drop."""
+        return (
+            Shaping(queue_packets=1000) if direction.shaping.needs_own_queue(self._kernel_queues) else direction.shaping
+        )
+
+    def _tell_rate(self, direction: Direction) -> None:
+        if direction.backend is self._straight and self._takes_time_to_send(direction):
+            self._configure([direction])
+        elif direction.backend:
+            rates_bps = (direction.rate_bps, self._media_bps.get(direction.shaping.medium))
+            direction.backend.set_rate(direction, min((each for each in rates_bps if each is not None), default=None))
 
     def _configure(self, changed: list[Direction]) -> None:
         moved = [(each, backend) for each in changed if (backend := self._backend_for(each)) is not each.backend]
@@ -182,3 +214,5 @@ class Wires:
                 others = [each for each in self.directions.values() if each.backend is not backend] if moved else None
                 settings += backend.configure([each for each in changed if each.backend is backend], others)
             batch("tc", settings + joining)
+        for each, _ in moved:
+            self._tell_rate(each)

@@ -7,7 +7,6 @@ from multiprocessing.connection import Connection
 
 from minicast.common.events import EventLog
 from minicast.common.events.evidence import SwitchOverflow
-from minicast.common.linux.daemon import PythonDaemon
 from minicast.experiments.engines.emulation.load import LoadMeter
 from minicast.topologies.testbed.losses import StrayLosses
 from minicast.topologies.testbed.testbed import Testbed
@@ -26,14 +25,11 @@ class Evidence:
         self._tracer = Tracer(testbed.wires)
         self._losses = StrayLosses(testbed.wires, lambda host: testbed.namespace(host, "net"))
         self._samples = count(1)
-        self._backends = testbed.link_daemons()
-        self._reporters = [testbed.sentinel, *self._backends]
+        self._line = testbed.wires.delay_line
         # What happened while the network was being built does not count.
-        for daemon in self._backends:
-            while daemon.channel.poll():
-                daemon.receive()
-            daemon.send(None)
-            daemon.receive()
+        if self._line:
+            self._line.daemon.ask_for_report()
+            self._line.hear()
         testbed.switches.take_drop_count()
         list(self._losses.take(testbed.network))
         self._lost_upcalls = testbed.switches.lost_upcalls()
@@ -43,37 +39,36 @@ class Evidence:
         self._testbed.sentinel.send("begin")
 
     def channels(self) -> list[Connection]:
-        return [daemon.channel for daemon in self._reporters]
+        return [self._testbed.sentinel.channel, *([self._line.daemon.channel] if self._line else [])]
 
     def hear(self, ready: Container[object]) -> None:
-        for daemon in self._reporters:
-            if daemon.channel in ready:
-                self._log_report(daemon)
+        if self._testbed.sentinel.channel in ready:
+            self._log.emit(self._testbed.sentinel.receive())
+        if self._line and self._line.daemon.channel in ready:
+            self._log.emit(self._line.hear())
+            self._log_paths()  # now, while its errors are those of the packets that were followed
 
     def sample(self, names: dict[int, str]) -> None:
         """`names` has the process groups that must not be short of CPU: all but those under a quota."""
         self._log.emit(self._load.sample(names))
-        if not self._backends:
-            self._log_paths()
         if next(self._samples) % _SAMPLES_PER_COUNT == 0:
             self._log_losses()
+        if self._line:
+            self._line.daemon.ask_for_report()
+        else:
+            self._log_paths()
 
     def close(self) -> None:
         deadline = time.monotonic() + _LAST_REPORT_WAIT_S
-        for daemon in self._reporters:
-            daemon.send(None)
-        for daemon in self._reporters:
-            if daemon.channel.poll(max(0.0, deadline - time.monotonic())):
-                self._log_report(daemon)
+        self.hear([channel for channel in self.channels() if channel.poll()])
+        self._testbed.sentinel.send(None)
+        if self._line:
+            self._line.daemon.ask_for_report()
+        for channel in self.channels():
+            if channel.poll(max(0.0, deadline - time.monotonic())):
+                self.hear([channel])
         self._log_paths()
         self._log_losses(self._testbed.switches.lost_upcalls() - self._lost_upcalls)
-
-    def _log_report(self, daemon: PythonDaemon) -> None:
-        if backend := self._backends.get(daemon):
-            self._log.emit(backend.hear())
-            self._log_paths()  # now, while its errors are those of the packets that were followed
-        else:
-            self._log.emit(daemon.receive())
 
     def _log_paths(self) -> None:
         for path in self._tracer.take_paths(self._testbed.network):

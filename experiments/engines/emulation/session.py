@@ -82,8 +82,8 @@ class RunSession:
         for name, pid, priority in [*processes, ("session", os.getpid(), Priority.CONTROL_PLANE)]:
             if self._order.cgroups and (group := self._order.cgroups.for_priority(name, priority)):
                 group.admit(pid)
-        for daemon in self._testbed.carriers():
-            run_at_once(daemon.process.pid)
+        for daemon, rank in self._testbed.carriers().items():
+            run_at_once(daemon.process.pid, rank)
 
     def _begin(self) -> None:
         order, testbed = self._order, self._testbed
@@ -193,7 +193,6 @@ class RunSession:
             daemon.check()
         self._operator.watchdog.look()
         self._processes.check_pulses()
-        self._testbed.switches.adapt_to_traffic()
         self._record_counters()
         names = {daemon.process.pid: f"the {daemon.name}" for daemon in self._daemons()}
         self._evidence.sample(names | self._processes.names_without_quota())

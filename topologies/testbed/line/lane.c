@@ -108,13 +108,13 @@ static bool loses(struct lane *lane) {
     return draw(&lane->random) < (lane->is_in_bad_state ? settings->bad_loss : settings->good_loss);
 }
 
-void lane_admit(struct lane *lane, const uint8_t *bytes, uint32_t size, nanoseconds arrived, nanoseconds meant_to_arrive) {
+void lane_admit(struct lane *lane, const uint8_t *bytes, uint32_t size, nanoseconds arrived, nanoseconds meant) {
     if (loses(lane)) return;
     nanoseconds delay = lane->settings.delay;
     if (lane->settings.jitter) delay += (nanoseconds)((2 * draw(&lane->random) - 1) * (double)lane->settings.jitter);
     struct frame *frame = frame_new(bytes, size);
     // Frames keep their order.
-    lane->last_arrival = later(lane->last_arrival, meant_to_arrive);
+    lane->last_arrival = later(lane->last_arrival, meant);
     frame->time = lane->last_delay_end = later(lane->last_delay_end, lane->last_arrival + later(0, delay));
     frame->made_up = arrived - lane->last_arrival;
     frames_add(&lane->delayed, frame);

@@ -44,8 +44,8 @@ void lane_follow(struct lane *lane, nanoseconds origin, const nanoseconds *momen
 bool lane_holds_queue(const struct lane *lane);
 uint64_t lane_queued_bytes(const struct lane *lane);
 
-// `meant_to_arrive` is when it would have come had the links before this one been on time.
-void lane_admit(struct lane *lane, const uint8_t *bytes, uint32_t size, nanoseconds arrived, nanoseconds meant_to_arrive);
+// `meant` is when it would have come had the links before this one been on time.
+void lane_admit(struct lane *lane, const uint8_t *bytes, uint32_t size, nanoseconds arrived, nanoseconds meant);
 // When its next step is due.
 nanoseconds lane_next(const struct lane *lane);
 // Whether that step sends a frame from its queue, and so can be put off.

@@ -1,14 +1,15 @@
 #define _GNU_SOURCE
 #include "line.h"
 
+#include <arpa/inet.h>
 #include <err.h>
 #include <errno.h>
+#include <linux/filter.h>
+#include <linux/if_ether.h>
 #include <linux/if_packet.h>
-#include <linux/sockios.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <time.h>
@@ -19,7 +20,8 @@
 #define MOST_STEPS_AT_ONCE 2048
 // A lane with a queue leaves this much in tc's, to keep a shared cell busy: half a millisecond, or two frames.
 #define LEFT_TO_TC_S 0.0005
-#define LEAST_LEFT_TO_TC_BYTES (2 * FULL_FRAME_BYTES)
+#define LEAST_LEFT_TO_TC_FRAMES 2
+#define LONGEST_IN_TC SECOND
 #define RETRY (MILLISECOND / 4)
 
 static nanoseconds read_clock(clockid_t clock) {
@@ -74,7 +76,7 @@ void line_configure(struct line *line, int entry, int exit, const struct lane_se
             line->entry_count = 2 * number + 1;
         }
         link = line->by_entry[number] = line->schedule[line->link_count] = allocate(sizeof *link);
-        *link = (struct link){.lane = lane_new(settings), .entry = entry, .exit = exit, .sender = line->sender};
+        *link = (struct link){.lane = lane_new(settings), .entry = entry, .exit = exit, .witness = -1};
         link->place_in_schedule = line->link_count++;
     }
     line_reschedule(line, link);
@@ -126,19 +128,46 @@ static bool admit(struct line *line, nanoseconds unix_to_monotonic, const struct
     return true;
 }
 
+static int open_witness(int exit) {
+    struct sock_filter outgoing_only[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_PKTTYPE)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_OUTGOING, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, 1),
+        BPF_STMT(BPF_RET | BPF_K, 0),
+    };
+    const struct sock_fprog filter = {sizeof outgoing_only / sizeof *outgoing_only, outgoing_only};
+    const struct sockaddr_ll device = {.sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = exit};
+    // It is never read. Frames that find it full are counted too.
+    const int buffer_bytes = 0, witness = socket(AF_PACKET, SOCK_RAW, 0);
+    if (witness < 0 || setsockopt(witness, SOL_SOCKET, SO_RCVBUF, &buffer_bytes, sizeof buffer_bytes) ||
+        setsockopt(witness, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter) ||
+        bind(witness, (const void *)&device, sizeof device))
+        err(1, "cannot watch a link's exit");
+    return witness;
+}
+
 // tc has the last word on the rate, and only it knows this link's share of a cell.
-static bool tc_has_room(const struct line *line, struct link *link) {
-    if (link->sender == line->sender) link->sender = open_sender();
-    int waiting_bytes = 0;
-    if (ioctl(link->sender, SIOCOUTQ, &waiting_bytes)) err(1, "cannot read a socket's backlog");
-    return waiting_bytes < fmax(LEAST_LEFT_TO_TC_BYTES, link->lane->rate_bps / 8 * LEFT_TO_TC_S);
+static bool tc_has_room(struct link *link, nanoseconds now) {
+    if (link->witness < 0) link->witness = open_witness(link->exit);
+    double room = fmax(LEAST_LEFT_TO_TC_FRAMES, link->lane->rate_bps / 8 * LEFT_TO_TC_S / FULL_FRAME_BYTES);
+    if ((double)link->frames_in_tc < room) return true;
+    struct tpacket_stats seen;
+    socklen_t size = sizeof seen;
+    if (getsockopt(link->witness, SOL_PACKET, PACKET_STATISTICS, &seen, &size)) err(1, "cannot count a link's frames");
+    // What tc held when the link was cut never comes out.
+    if (seen.tp_packets || now - link->witnessed_at > LONGEST_IN_TC) {
+        link->frames_in_tc -= seen.tp_packets ? seen.tp_packets : link->frames_in_tc;
+        link->witnessed_at = now;
+    }
+    return (double)link->frames_in_tc < room;
 }
 
 static void release(struct line *line, struct link *link, const struct frame *frame, nanoseconds now) {
     const struct sockaddr_ll exit = {.sll_family = AF_PACKET, .sll_ifindex = link->exit};
-    if (sendto(link->sender, frame->bytes, frame->size, 0, (const void *)&exit, sizeof exit) < 0)
-        // A full queue or a cut link is what the scenario asked for. A device's own drops show in its counters.
-        line->totals.unsent += errno != ENOBUFS && errno != ENETDOWN && errno != ENXIO;
+    if (sendto(line->sender, frame->bytes, frame->size, 0, (const void *)&exit, sizeof exit) >= 0)
+        link->frames_in_tc += link->witness >= 0;
+    // A full queue or a cut link is what the scenario asked for. A device's own drops show in its counters.
+    else line->totals.unsent += errno != ENOBUFS && errno != ENETDOWN && errno != ENXIO;
 
     nanoseconds late = now - frame->time;
     line->totals.late += late > LATE;
@@ -163,7 +192,7 @@ bool line_work(struct line *line, nanoseconds ahead) {
         has_worked = true;
         struct link *link = line->schedule[0];
         struct frame *frame = NULL;
-        if (lane_next_is_from_queue(link->lane) && !tc_has_room(line, link)) lane_put_off(link->lane, now + ahead + RETRY);
+        if (lane_next_is_from_queue(link->lane) && !tc_has_room(link, now)) lane_put_off(link->lane, now + ahead + RETRY);
         else frame = lane_step(link->lane);
         line_reschedule(line, link);
         if (frame) {

@@ -22,8 +22,10 @@ struct totals {
 struct link {
     struct lane *lane;
     int entry, exit;
-    // A lane with a queue has its own, whose unsent bytes tell what still waits in tc's.
-    int sender;
+    // For a lane with a queue: a socket that counts what leaves the exit, and so tells what still waits in tc's.
+    int witness;
+    int64_t frames_in_tc;
+    nanoseconds witnessed_at;
     nanoseconds next;
     size_t place_in_schedule;
     // Since the last report.

@@ -121,7 +121,8 @@ static void serve(struct line *line, int channel, int ring) {
         is_ticking = paid_until > woke;
         nanoseconds next = line_next(line);
         bool is_behind = next <= clock_now() - TICK;
-        bool is_told = is_ticking && !is_behind ? sleep_until(paid_until, channel, -1) : sleep_until(next, channel, ring);
+        bool awaits_tick = is_ticking && !is_behind;
+        bool is_told = sleep_until(awaits_tick ? paid_until : next, channel, awaits_tick ? -1 : ring);
         if (is_told && !take_order(line, channel)) return;
     }
 }

@@ -1,0 +1,1 @@
+"""The delay line's inner loop, in C."""
