@@ -80,7 +80,7 @@ def stock_network(hosts: int, megabits: int, scratch: Path) -> tuple[Any, float]
     from minicast.topologies.testbed.programs import silence_ipv6
     from minicast.topologies.testbed.switches import Switches
 
-    Switches(datapath="userspace", scratch=scratch, logs=scratch)
+    Switches(datapath="userspace", scratch=scratch, logs=scratch, offload=False)
     Mininet.inited = True
     setLogLevel("critical")
     silence_ipv6()

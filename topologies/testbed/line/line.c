@@ -17,7 +17,8 @@
 
 #define LATE (10 * MILLISECOND)
 // Then it looks for orders again, however far behind it is.
-#define MOST_STEPS_AT_ONCE 2048
+#define MOST_STEPS_AT_ONCE 256
+#define MOST_FRAMES_IN_A_STEP 8
 // A lane with a queue leaves this much in tc's, to keep a shared cell busy: half a millisecond, or two frames.
 #define LEFT_TO_TC_S 0.0005
 #define LEAST_LEFT_TO_TC_FRAMES 2
@@ -47,6 +48,12 @@ struct line *line_new(int ring, size_t slots, size_t slot_bytes, size_t first_en
     line->slot_bytes = slot_bytes;
     line->first_entry = first_entry;
     line->sender = open_sender();
+#ifdef PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP
+    // It is held for far less time than falling asleep takes.
+    line->lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+#else
+    pthread_mutex_init(&line->lock, NULL);
+#endif
     line->ring = mmap(NULL, line->ring_bytes, PROT_READ | PROT_WRITE, MAP_SHARED, ring, 0);
     if (line->ring == MAP_FAILED) err(1, "cannot map the packet ring");
     return line;
@@ -92,7 +99,7 @@ static void swap_places(struct line *line, struct link *link, size_t place) {
 
 void line_reschedule(struct line *line, struct link *link) {
     struct link *const *heap = line->schedule;
-    link->next = lane_next(link->lane);
+    link->next = link->is_sending ? NEVER : lane_next(link->lane);
     while (link->place_in_schedule && heap[(link->place_in_schedule - 1) / 2]->next > link->next)
         swap_places(line, link, (link->place_in_schedule - 1) / 2);
     for (size_t child; (child = 2 * link->place_in_schedule + 1) < line->link_count;) {
@@ -104,10 +111,17 @@ void line_reschedule(struct line *line, struct link *link) {
 
 nanoseconds line_next(const struct line *line) { return line->link_count ? line->schedule[0]->next : NEVER; }
 
-// A frame that is back before the call that sent it has returned met no queue, and only crossed a switch. It counts as
-// having arrived when it was due, so that lateness does not add up along a path.
-static bool admit(struct line *line, nanoseconds unix_to_monotonic, const struct frame *just_sent) {
-    for (size_t taken = 0; taken < MOST_STEPS_AT_ONCE; taken++) {
+// A frame that is back while it still counts as being sent met no queue, and only crossed a switch. It counts as having
+// arrived when it was due, so that lateness does not add up along a path.
+static nanoseconds meant_arrival(const struct line *line, const uint8_t *bytes, uint32_t size, nanoseconds arrived) {
+    for (size_t worker = 0; worker < WORKERS; worker++)
+        for (const struct frame *sent = line->being_sent[worker].first; sent; sent = sent->next)
+            if (frame_is(sent, bytes, size)) return sent->time;
+    return arrived;
+}
+
+static bool admit(struct line *line, nanoseconds unix_to_monotonic) {
+    for (size_t taken = 0; taken < line->ring_bytes / line->slot_bytes; taken++) {
         uint8_t *slot = line->ring + line->ring_at;
         struct tpacket2_hdr *header = (void *)slot;
         if (!(__atomic_load_n(&header->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER)) return taken > 0;
@@ -118,8 +132,7 @@ static bool admit(struct line *line, nanoseconds unix_to_monotonic, const struct
         } else if (link) {
             const uint8_t *bytes = slot + header->tp_mac;
             nanoseconds arrived = header->tp_sec * SECOND + header->tp_nsec + unix_to_monotonic;
-            bool is_back = just_sent && frame_is(just_sent, bytes, header->tp_len);
-            lane_admit(link->lane, bytes, header->tp_len, arrived, is_back ? just_sent->time : arrived);
+            lane_admit(link->lane, bytes, header->tp_len, arrived, meant_arrival(line, bytes, header->tp_len, arrived));
             line_reschedule(line, link);
         }
         __atomic_store_n(&header->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
@@ -162,13 +175,10 @@ static bool tc_has_room(struct link *link, nanoseconds now) {
     return (double)link->frames_in_tc < room;
 }
 
-static void release(struct line *line, struct link *link, const struct frame *frame, nanoseconds now) {
-    const struct sockaddr_ll exit = {.sll_family = AF_PACKET, .sll_ifindex = link->exit};
-    if (sendto(line->sender, frame->bytes, frame->size, 0, (const void *)&exit, sizeof exit) >= 0)
-        link->frames_in_tc += link->witness >= 0;
+static void account(struct line *line, struct link *link, const struct frame *frame, nanoseconds now, int error) {
+    link->frames_in_tc -= error && link->witness >= 0;
     // A full queue or a cut link is what the scenario asked for. A device's own drops show in its counters.
-    else line->totals.unsent += errno != ENOBUFS && errno != ENETDOWN && errno != ENXIO;
-
+    line->totals.unsent += error && error != ENOBUFS && error != ENETDOWN && error != ENXIO;
     nanoseconds late = now - frame->time;
     line->totals.late += late > LATE;
     if (late > line->totals.worst_late) line->totals.worst_late = late;
@@ -182,24 +192,51 @@ static void release(struct line *line, struct link *link, const struct frame *fr
     }
 }
 
-bool line_work(struct line *line, nanoseconds ahead) {
+static void gather(struct link *link, struct frames *due, nanoseconds now, nanoseconds ahead) {
+    while (due->count < MOST_FRAMES_IN_A_STEP && lane_next(link->lane) <= now + ahead) {
+        struct frame *frame = NULL;
+        if (lane_next_is_from_queue(link->lane) && !tc_has_room(link, now)) lane_put_off(link->lane, now + ahead + RETRY);
+        else frame = lane_step(link->lane);
+        if (!frame) continue;
+        frames_add(due, frame);
+        link->frames_in_tc += link->witness >= 0;
+    }
+}
+
+static void release(struct line *line, struct link *link, const struct frames *due) {
+    const struct sockaddr_ll exit = {.sll_family = AF_PACKET, .sll_ifindex = link->exit};
+    nanoseconds times[MOST_FRAMES_IN_A_STEP] = {0};
+    int errors[MOST_FRAMES_IN_A_STEP] = {0};
+    link->is_sending = true;
+    line_reschedule(line, link);
+    pthread_mutex_unlock(&line->lock);
+    size_t at = 0;
+    for (const struct frame *frame = due->first; frame; frame = frame->next, at++) {
+        times[at] = clock_now();
+        if (sendto(line->sender, frame->bytes, frame->size, 0, (const void *)&exit, sizeof exit) < 0) errors[at] = errno;
+    }
+    pthread_mutex_lock(&line->lock);
+    link->is_sending = false;
+    at = 0;
+    for (const struct frame *frame = due->first; frame; frame = frame->next, at++)
+        account(line, link, frame, times[at], errors[at]);
+}
+
+bool line_work(struct line *line, size_t worker, nanoseconds ahead) {
     // The ring's time stamps are on the clock of the calendar.
     const nanoseconds unix_to_monotonic = clock_now() - read_clock(CLOCK_REALTIME);
-    bool has_worked = admit(line, unix_to_monotonic, NULL);
+    struct frames *due = &line->being_sent[worker];
+    bool has_worked = admit(line, unix_to_monotonic);
     for (size_t steps = 0; steps < MOST_STEPS_AT_ONCE; steps++) {
         nanoseconds now = clock_now();
         if (line_next(line) > now + ahead) break;
         has_worked = true;
         struct link *link = line->schedule[0];
-        struct frame *frame = NULL;
-        if (lane_next_is_from_queue(link->lane) && !tc_has_room(link, now)) lane_put_off(link->lane, now + ahead + RETRY);
-        else frame = lane_step(link->lane);
+        gather(link, due, now, ahead);
+        if (due->count) release(line, link, due);
         line_reschedule(line, link);
-        if (frame) {
-            release(line, link, frame, now);
-            admit(line, unix_to_monotonic, frame);
-            free(frame);
-        }
+        admit(line, unix_to_monotonic);
+        frames_free(due);
     }
     return has_worked;
 }

@@ -1,8 +1,11 @@
 // Carries frames through all the lanes: from a packet ring on their entries, to their exits when they are due.
 #pragma once
 
+#include <pthread.h>
+
 #include "lane.h"
 
+#define WORKERS 2
 #define MOST_PINGS 2500
 #define PING_HEAD_BYTES 112
 
@@ -26,6 +29,8 @@ struct link {
     int witness;
     int64_t frames_in_tc;
     nanoseconds witnessed_at;
+    // Only one thread at a time sends a link's frames, so they keep their order.
+    bool is_sending;
     nanoseconds next;
     size_t place_in_schedule;
     // Since the last report.
@@ -34,6 +39,9 @@ struct link {
 };
 
 struct line {
+    // Guards everything here. `line_work` lets go of it while it sends.
+    pthread_mutex_t lock;
+    struct frames being_sent[WORKERS];
     uint8_t *ring;
     size_t ring_bytes, slot_bytes, ring_at;
     int sender;
@@ -58,5 +66,5 @@ void line_configure(struct line *line, int entry, int exit, const struct lane_se
 void line_reschedule(struct line *line, struct link *link);
 nanoseconds line_next(const struct line *line);
 // Takes in what has arrived, and sends what is due within `ahead`. Says whether there was any of either.
-bool line_work(struct line *line, nanoseconds ahead);
+bool line_work(struct line *line, size_t worker, nanoseconds ahead);
 void line_free(struct line *line);

@@ -10,11 +10,12 @@
 #include <sys/prctl.h>
 #include <sys/uio.h>
 
-#include "line.h"
+#include "helper.h"
 
 // It wakes exactly when a frame comes or is due, as long as that is no more than once a tick on average. Beyond that
-// it wakes at every tick, and releases frames early as often as late.
-#define TICK (400 * MILLISECOND / 1000)
+// it wakes at every tick, and releases frames early as often as late. A tick that divided the kernel's own would
+// falsify the machine's count of busy time.
+#define TICK (397 * MILLISECOND / 1000)
 #define SAVED_WAKINGS 200
 
 enum kind { CONFIGURE, SET_RATE, FOLLOW, REPORT };
@@ -113,18 +114,27 @@ static bool sleep_until(nanoseconds time, int channel, int ring) {
 static void serve(struct line *line, int channel, int ring) {
     nanoseconds paid_until = 0;
     bool is_ticking = false;
+    struct helper helper;
+    pthread_mutex_lock(&line->lock);
+    helper_open(&helper, line);
     for (;;) {
         nanoseconds woke = clock_now();
-        if (line_work(line, is_ticking ? TICK / 2 : 0))
+        if (helper_share_work(&helper, is_ticking ? TICK / 2 : 0))
             paid_until = (paid_until > woke - SAVED_WAKINGS * TICK ? paid_until : woke - SAVED_WAKINGS * TICK) + TICK;
         if (paid_until > woke + TICK) paid_until = woke + TICK;
         is_ticking = paid_until > woke;
         nanoseconds next = line_next(line);
         bool is_behind = next <= clock_now() - TICK;
+        // The helper may yet schedule something that this thread would sleep through.
+        if (helper.is_working && next > woke + TICK) next = woke + TICK;
         bool awaits_tick = is_ticking && !is_behind;
+        pthread_mutex_unlock(&line->lock);
         bool is_told = sleep_until(awaits_tick ? paid_until : next, channel, awaits_tick ? -1 : ring);
-        if (is_told && !take_order(line, channel)) return;
+        pthread_mutex_lock(&line->lock);
+        if (is_told && !take_order(line, channel)) break;
     }
+    helper_close(&helper);
+    pthread_mutex_unlock(&line->lock);
 }
 
 int main(int count, char **arguments) {

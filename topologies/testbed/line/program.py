@@ -25,4 +25,4 @@ def build(target: Path, options: Iterable[str] = ("-O2",)) -> None:
     """Raises OSError if there is no compiler, and CalledProcessError if it fails."""
     files = [str(source) for source in sources() if source.suffix == ".c"]
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    subprocess.run([*compiler, "-std=c11", *options, "-o", str(target), *files, "-lm"], check=True)
+    subprocess.run([*compiler, "-std=c11", "-pthread", *options, "-o", str(target), *files, "-lm"], check=True)
