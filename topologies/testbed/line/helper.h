@@ -16,6 +16,7 @@ struct helper {
 
 // All need the line's lock.
 void helper_open(struct helper *helper, struct line *line);
-// Like `line_work`, with the helper if the load calls for it. It may still be working afterwards.
+// Takes in what has arrived and sends what is due within `ahead`, and says whether there was any of either. The helper
+// joins in if the load calls for it, and may still be working afterwards.
 bool helper_share_work(struct helper *helper, nanoseconds ahead);
 void helper_close(struct helper *helper);

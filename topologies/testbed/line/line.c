@@ -16,8 +16,6 @@
 #include <unistd.h>
 
 #define LATE (10 * MILLISECOND)
-// Then it looks for orders again, however far behind it is.
-#define MOST_STEPS_AT_ONCE 256
 #define MOST_FRAMES_IN_A_STEP 8
 // A lane with a queue leaves this much in tc's, to keep a shared cell busy: half a millisecond, or two frames.
 #define LEFT_TO_TC_S 0.0005
@@ -32,6 +30,12 @@ static nanoseconds read_clock(clockid_t clock) {
 }
 
 nanoseconds clock_now(void) { return read_clock(CLOCK_MONOTONIC); }
+
+void line_compare_clocks(struct line *line) {
+    // Only a pair of readings with no interruption between them will do.
+    nanoseconds before = clock_now(), calendar = read_clock(CLOCK_REALTIME);
+    if (clock_now() - before < MILLISECOND / 50) line->unix_to_monotonic = before - calendar;
+}
 
 static int open_sender(void) {
     // Frames count against this buffer while they wait in tc's queues, and one full link must not block the rest.
@@ -48,6 +52,7 @@ struct line *line_new(int ring, size_t slots, size_t slot_bytes, size_t first_en
     line->slot_bytes = slot_bytes;
     line->first_entry = first_entry;
     line->sender = open_sender();
+    while (!line->unix_to_monotonic) line_compare_clocks(line);
 #ifdef PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP
     // It is held for far less time than falling asleep takes.
     line->lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
@@ -111,6 +116,12 @@ void line_reschedule(struct line *line, struct link *link) {
 
 nanoseconds line_next(const struct line *line) { return line->link_count ? line->schedule[0]->next : NEVER; }
 
+bool line_has_two_due(const struct line *line, nanoseconds by) {
+    for (size_t child = 1; child <= 2 && child < line->link_count; child++)
+        if (line->schedule[child]->next <= by) return true;
+    return false;
+}
+
 // A frame that is back while it still counts as being sent met no queue, and only crossed a switch. It counts as having
 // arrived when it was due, so that lateness does not add up along a path.
 static nanoseconds meant_arrival(const struct line *line, const uint8_t *bytes, uint32_t size, nanoseconds arrived) {
@@ -120,7 +131,7 @@ static nanoseconds meant_arrival(const struct line *line, const uint8_t *bytes, 
     return arrived;
 }
 
-static bool admit(struct line *line, nanoseconds unix_to_monotonic) {
+bool line_admit(struct line *line) {
     for (size_t taken = 0; taken < line->ring_bytes / line->slot_bytes; taken++) {
         uint8_t *slot = line->ring + line->ring_at;
         struct tpacket2_hdr *header = (void *)slot;
@@ -131,8 +142,11 @@ static bool admit(struct line *line, nanoseconds unix_to_monotonic) {
             line->totals.unsent++;
         } else if (link) {
             const uint8_t *bytes = slot + header->tp_mac;
-            nanoseconds arrived = header->tp_sec * SECOND + header->tp_nsec + unix_to_monotonic;
-            lane_admit(link->lane, bytes, header->tp_len, arrived, meant_arrival(line, bytes, header->tp_len, arrived));
+            nanoseconds arrived = header->tp_sec * SECOND + header->tp_nsec + line->unix_to_monotonic;
+            nanoseconds meant = meant_arrival(line, bytes, header->tp_len, arrived);
+            const struct lane_settings *settings = &link->lane->settings;
+            if (meant == arrived && settings->delay - settings->jitter < SHORT_DELAY) line->hurried_at = arrived;
+            lane_admit(link->lane, bytes, header->tp_len, arrived, meant);
             line_reschedule(line, link);
         }
         __atomic_store_n(&header->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
@@ -222,23 +236,14 @@ static void release(struct line *line, struct link *link, const struct frames *d
         account(line, link, frame, times[at], errors[at]);
 }
 
-bool line_work(struct line *line, size_t worker, nanoseconds ahead) {
-    // The ring's time stamps are on the clock of the calendar.
-    const nanoseconds unix_to_monotonic = clock_now() - read_clock(CLOCK_REALTIME);
+void line_step(struct line *line, size_t worker, nanoseconds now, nanoseconds ahead) {
     struct frames *due = &line->being_sent[worker];
-    bool has_worked = admit(line, unix_to_monotonic);
-    for (size_t steps = 0; steps < MOST_STEPS_AT_ONCE; steps++) {
-        nanoseconds now = clock_now();
-        if (line_next(line) > now + ahead) break;
-        has_worked = true;
-        struct link *link = line->schedule[0];
-        gather(link, due, now, ahead);
-        if (due->count) release(line, link, due);
-        line_reschedule(line, link);
-        admit(line, unix_to_monotonic);
-        frames_free(due);
-    }
-    return has_worked;
+    struct link *link = line->schedule[0];
+    gather(link, due, now, ahead);
+    if (due->count) release(line, link, due);
+    line_reschedule(line, link);
+    line_admit(line);
+    frames_free(due);
 }
 
 void line_free(struct line *line) {

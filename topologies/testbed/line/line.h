@@ -6,6 +6,7 @@
 #include "lane.h"
 
 #define WORKERS 2
+#define SHORT_DELAY MILLISECOND
 #define MOST_PINGS 2500
 #define PING_HEAD_BYTES 112
 
@@ -39,9 +40,12 @@ struct link {
 };
 
 struct line {
-    // Guards everything here. `line_work` lets go of it while it sends.
+    // Guards everything here. `line_step` lets go of it while it sends.
     pthread_mutex_t lock;
     struct frames being_sent[WORKERS];
+    nanoseconds unix_to_monotonic;
+    // When a frame last came unannounced to a lane with a short delay.
+    nanoseconds hurried_at;
     uint8_t *ring;
     size_t ring_bytes, slot_bytes, ring_at;
     int sender;
@@ -65,6 +69,11 @@ void line_configure(struct line *line, int entry, int exit, const struct lane_se
 // After any change to its lane.
 void line_reschedule(struct line *line, struct link *link);
 nanoseconds line_next(const struct line *line);
-// Takes in what has arrived, and sends what is due within `ahead`. Says whether there was any of either.
-bool line_work(struct line *line, size_t worker, nanoseconds ahead);
+bool line_has_two_due(const struct line *line, nanoseconds by);
+// Now and then, since the ring's time stamps are on the clock of the calendar, which may be set.
+void line_compare_clocks(struct line *line);
+// Takes in what has arrived, and says whether anything had.
+bool line_admit(struct line *line);
+// Sends a few frames of the link that is due first, as far as they are due within `ahead`.
+void line_step(struct line *line, size_t worker, nanoseconds now, nanoseconds ahead);
 void line_free(struct line *line);

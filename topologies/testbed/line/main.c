@@ -13,9 +13,12 @@
 #include "helper.h"
 
 // It wakes exactly when a frame comes or is due, as long as that is no more than once a tick on average. Beyond that
-// it wakes at every tick, and releases frames early as often as late. A tick that divided the kernel's own would
-// falsify the machine's count of busy time.
-#define TICK (397 * MILLISECOND / 1000)
+// it wakes at every tick, and releases frames early as often as late. A frame cannot leave before it is seen, so the
+// tick is shorter while links with short delays are in use. Neither divides the kernel's own, which would falsify the
+// machine's count of busy time.
+#define LONG_TICK (797 * MILLISECOND / 1000)
+#define SHORT_TICK (397 * MILLISECOND / 1000)
+#define HURRY_LASTS SECOND
 #define SAVED_WAKINGS 200
 
 enum kind { CONFIGURE, SET_RATE, FOLLOW, REPORT };
@@ -118,15 +121,16 @@ static void serve(struct line *line, int channel, int ring) {
     pthread_mutex_lock(&line->lock);
     helper_open(&helper, line);
     for (;;) {
-        nanoseconds woke = clock_now();
-        if (helper_share_work(&helper, is_ticking ? TICK / 2 : 0))
-            paid_until = (paid_until > woke - SAVED_WAKINGS * TICK ? paid_until : woke - SAVED_WAKINGS * TICK) + TICK;
-        if (paid_until > woke + TICK) paid_until = woke + TICK;
+        const nanoseconds woke = clock_now(), tick = woke - line->hurried_at < HURRY_LASTS ? SHORT_TICK : LONG_TICK;
+        line_compare_clocks(line);
+        if (paid_until < woke - SAVED_WAKINGS * tick) paid_until = woke - SAVED_WAKINGS * tick;
+        if (helper_share_work(&helper, is_ticking ? tick / 2 : 0)) paid_until += tick;
+        if (paid_until > woke + tick) paid_until = woke + tick;
         is_ticking = paid_until > woke;
         nanoseconds next = line_next(line);
-        bool is_behind = next <= clock_now() - TICK;
+        bool is_behind = next <= clock_now() - tick;
         // The helper may yet schedule something that this thread would sleep through.
-        if (helper.is_working && next > woke + TICK) next = woke + TICK;
+        if (helper.is_working && next > woke + tick) next = woke + tick;
         bool awaits_tick = is_ticking && !is_behind;
         pthread_mutex_unlock(&line->lock);
         bool is_told = sleep_until(awaits_tick ? paid_until : next, channel, awaits_tick ? -1 : ring);
