@@ -21,6 +21,7 @@ from minicast.common.events.playback import PictureSaved
 from minicast.media.codecs.h264 import thumbnail
 from minicast.media.measure.stamp import plane_of, read_stamp
 
+WHOLE_RUN = ((0.0, math.inf),)
 _ALLOWED_LATE_S = 0.15
 _SAVED_PICTURES = 3
 """For the report, spread over the run."""
@@ -67,7 +68,7 @@ class PlayerConfig:
     decoder: Decoder | None
     """None plays without pictures, and so measures no latency."""
     playout: PlayoutSettings
-    sessions_s: Sequence[tuple[float, float]] = ((0.0, math.inf),)
+    sessions_s: Sequence[tuple[float, float]] = WHOLE_RUN
     """From when and until when it watches."""
     stamp_offset_s: Callable[[int], float] | None = None
     """By segment, for video that was stamped ahead and is released in a loop."""

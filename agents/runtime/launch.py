@@ -23,6 +23,12 @@ class StartSealedAgent:
     payload: bytes
     """The pickled `main` and its config."""
     own_priority: Priority | None
+    members: tuple["StartSealedAgent", ...] = ()
+    """If there are any, this only stands for the process that they share."""
+
+    @property
+    def agents(self) -> tuple["StartSealedAgent", ...]:
+        return self.members or (self,)
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,8 @@ class AgentProgram:
     run_folder: Path
     control_socket: Path
     pulse_file: Path
+    member_namespaces: dict[str, str]
+    """The network namespaces of the members' hosts."""
 
 
 @dataclass(frozen=True)

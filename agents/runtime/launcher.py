@@ -17,6 +17,7 @@ from typing import Any, NoReturn
 
 from minicast.agents.runtime.context import Context, Finished
 from minicast.agents.runtime.launch import AgentProgram, Forked, Launch, Preload, Reaped, Stopped
+from minicast.agents.runtime.sharing import run_together
 from minicast.common.errors import RunError, print_last_words
 from minicast.common.events import EventLog
 from minicast.common.linux.daemon import connect_to_parent
@@ -96,13 +97,17 @@ def _become(launch: Launch) -> NoReturn:
 def _run_agent(program: AgentProgram) -> bool:
     """Whether it ended on SIGTERM."""
     agent, clock, folder = program.agent, program.clock, program.run_folder
-    main, config = pickle.loads(agent.payload)
     log = EventLog(folder / "events", agent.name, clock)
     context = Context(agent.name, agent.host, clock, log, program.duration_s, folder, program.control_socket)
     if agent.own_priority:
         lead_new_session()
         take_priority(agent.own_priority)
-    return asyncio.run(_supervise(main(context, config), Pulse(program.pulse_file, log)))
+    if agent.members:
+        work = run_together(context, agent.members, program.member_namespaces)
+    else:
+        main, config = pickle.loads(agent.payload)
+        work = main(context, config)
+    return asyncio.run(_supervise(work, Pulse(program.pulse_file, log)))
 
 
 async def _supervise(agent: Awaitable[None], pulse: Pulse) -> bool:

@@ -107,7 +107,7 @@ class Director:
         try:
             with (
                 contextlib.closing(Screens(run.folder)) as screens,
-                emulate(plan, run.scenario.seed, backend, run.folder) as emulation,
+                emulate(plan, run.scenario.seed, backend, run.folder, is_steered=True) as emulation,
             ):
                 try:
                     self._show(run, Controls(run.scenario, plan, narrator), narrator, screens, emulation)

@@ -24,6 +24,7 @@ class Viewer:
     adaptation: str
     decodes: bool
     priority: Priority | None
+    is_in_crowd: bool = False
     protocol: str = "dash"
 
     def policy(self) -> Policy:
@@ -54,7 +55,7 @@ class Audience:
         apart = Priority.HOSTS if settings.is_crowd and len(decoders) <= _MOST_APART else None
         adaptation = self.scenario.policies().get(f"{stage}.adaptation", declared.adaptation)
         added = [
-            Viewer(name, host, stage, adaptation, host in decoders, apart if host in decoders else None)
+            Viewer(name, host, stage, adaptation, host in decoders, apart if host in decoders else None, settings.is_crowd)
             for name, host in zip(names or hosts, hosts, strict=True)
         ]
         self.viewers += added

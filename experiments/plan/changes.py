@@ -25,6 +25,9 @@ class StartAgent(Generic[Config]):
     config: Config
     own_priority: Priority | None = None
     """With one, it gets a CPU share of its own. Otherwise it shares one with the programs of all other hosts."""
+    is_light: bool = False
+    """Whether it may share a process with others. It must never block or finish, and needs of its host only the
+    sockets that `machine()` gives it."""
 
 
 @dataclass(frozen=True)

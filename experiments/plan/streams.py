@@ -11,6 +11,7 @@ from minicast.agents.player.cmaf import CmafDecoder
 from minicast.agents.player.dash import DashFetcher
 from minicast.agents.server import origin
 from minicast.agents.server.server import manifest_url
+from minicast.algorithms.adaptation.policies import ADAPTATION
 from minicast.common.linux.syscalls import Priority
 from minicast.experiments.plan.audience import Viewer
 from minicast.experiments.plan.changes import StartAgent
@@ -63,7 +64,9 @@ def player_config(scenario: Scenario, viewer: Viewer, feed: Feed) -> player.Play
 def start_player(viewer: Viewer, config: player.PlayerConfig) -> StartAgent[player.PlayerConfig]:
     """Every player of every stage is started by this."""
     config = config if viewer.decodes else replace(config, decoder=None)
-    return StartAgent(viewer.name, viewer.host, player.main, config, viewer.priority)
+    is_stock = type(config.fetcher) is DashFetcher and viewer.adaptation in ADAPTATION
+    is_light = is_stock and viewer.is_in_crowd and not viewer.decodes and config.sessions_s == player.WHOLE_RUN
+    return StartAgent(viewer.name, viewer.host, player.main, config, viewer.priority, is_light)
 
 
 def start_players(scenario: Scenario, plan: Plan, viewers: Sequence[Viewer]) -> None:

@@ -18,6 +18,7 @@ from minicast.common.files.scratch import remove_stale_scratch
 from minicast.common.linux.daemon import explain_exit, python_module
 from minicast.common.linux.syscalls import Priority, take_priority
 from minicast.experiments.engines.emulation.messages import Ended, Order, seal
+from minicast.experiments.engines.emulation.sharing import sealed_timeline
 from minicast.experiments.plan.arrivals import last_network
 from minicast.experiments.plan.changes import Change, SetLink
 from minicast.experiments.plan.plan import Plan
@@ -78,9 +79,9 @@ class Emulation:
 
 @contextlib.contextmanager
 def emulate(
-    plan: Plan, seed: int, backend: Backend, folder: Path, *, pcap: bool = False, prompt: bool = False
+    plan: Plan, seed: int, backend: Backend, folder: Path, *, pcap: bool = False, prompt: bool = False, is_steered: bool = False
 ) -> Iterator[Emulation]:
-    """Nothing of the testbed outlives the `with` block."""
+    """Nothing of the testbed outlives the `with` block. Only a steered run may be given changes as it goes."""
     log = folder / "logs" / "testbed.log"
     log.parent.mkdir()
     remove_stale_groups()
@@ -89,7 +90,7 @@ def emulate(
         needs_quotas = any(host.cpu_cores for host in plan.network.hosts.values())
         order = Order(
             network=plan.network,
-            timeline=[(time_s, seal(change)) for time_s, change in plan.timeline if prompt or time_s < plan.duration_s],
+            timeline=[each for each in sealed_timeline(plan, is_steered) if prompt or each[0] < plan.duration_s],
             pickled_services=pickle.dumps(plan.services),
             duration_s=plan.duration_s,
             seed=seed,

@@ -49,8 +49,8 @@ class Processes:
         self._held_back: HeldBack[StartSealedAgent] = HeldBack()
 
     def preload(self) -> None:
-        changes = (change for _, change in self._order.timeline)
-        self.launcher.send(Preload([change.payload for change in changes if isinstance(change, StartSealedAgent)]))
+        starts = (change for _, change in self._order.timeline if isinstance(change, StartSealedAgent))
+        self.launcher.send(Preload([agent.payload for start in starts for agent in start.agents]))
 
     def begin(self, testbed: Testbed, clock: Clock, log: EventLog) -> None:
         self._testbed, self._clock, self._log = testbed, clock, log
@@ -66,8 +66,9 @@ class Processes:
             program, folder, output = start.run, start.folder, order.folder / "commands" / f"{start.name}.out"
             output.parent.mkdir(exist_ok=True)
         else:
-            pulse_file = self._pulse_file(len(self._all))
-            program = AgentProgram(start, self._clock, order.duration_s, order.folder, self._control_socket, pulse_file)
+            files = order.folder, self._control_socket, self._pulse_file(len(self._all))
+            others = {member.host: self._testbed.namespace(member.host, "net") for member in start.members}
+            program = AgentProgram(start, self._clock, order.duration_s, *files, others)
             folder, output = order.folder, self._logs / f"{start.name}.log"
         namespaces = self._testbed.namespace(start.host, "net"), self._testbed.namespace(start.host, "mnt")
         member_files = group.member_files() if (group := self._cgroup(start)) else []
@@ -102,7 +103,8 @@ class Processes:
         if isinstance(message, Forked):
             process = self._all[message.ticket]
             process.pid = message.pid
-            self._log.emit(Started(process.start.name, process.start.host))
+            for each in process.start.agents if isinstance(process.start, StartSealedAgent) else [process.start]:
+                self._log.emit(Started(each.name, each.host))
             if process.killed:
                 _signal_group(process, signal.SIGKILL)
             elif isinstance(process.start, StartSealedAgent):
