@@ -80,7 +80,9 @@ def line_of_switches(count: int, mbit: float, hop_ms: float, folder: Path, impor
         send = f"iperf3 -J -c b -O 2 -t 6 --fq-rate {mbit}M"
         commands += [{"host": "b", "run": "iperf3 -s -1"}, {"host": "a", "name": "tcp", "at": "0.2s", "run": send}]
     network = {"hosts": ["a", "b"], "switches": nodes[1:-1], "links": links}
-    (folder / "line.yaml").write_text(json.dumps({"duration": "20s", "network": network, "commands": commands}, indent=1))
+    (folder / "line.yaml").write_text(
+        json.dumps({"duration": "20s", "network": network, "commands": commands}, indent=1)
+    )
     _, figures = run(["line.yaml"], folder, imports)
     printed = {path.stem: path.read_text() for path in folder.rglob("*.out")}
     errors_ms = np.array(re.findall(r"time=([\d.]+)", printed["ping"]), float) - 2 * hop_ms * len(links)

@@ -55,7 +55,9 @@ class Audience:
         apart = Priority.HOSTS if settings.is_crowd and len(decoders) <= _MOST_APART else None
         adaptation = self.scenario.policies().get(f"{stage}.adaptation", declared.adaptation)
         added = [
-            Viewer(name, host, stage, adaptation, host in decoders, apart if host in decoders else None, settings.is_crowd)
+            Viewer(
+                name, host, stage, adaptation, host in decoders, apart if host in decoders else None, settings.is_crowd
+            )
             for name, host in zip(names or hosts, hosts, strict=True)
         ]
         self.viewers += added

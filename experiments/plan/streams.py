@@ -22,6 +22,7 @@ from minicast.media.source.clip import open_clip, prepare_source
 from minicast.media.track import Rung, Track
 
 _FETCHERS = {"dash": DashFetcher}
+_FEW_VIEWERS = 8
 
 
 def encoding_of(scenario: Scenario, plan: Plan) -> broadcaster.Encoding:
@@ -49,8 +50,8 @@ def start_broadcast(scenario: Scenario, plan: Plan, host: str, origin_host: str,
     """A broadcaster that uploads straight to an origin."""
     encoding, uploader = encoding_of(scenario, plan), HttpUploader(f"http://{plan.network.address(origin_host)}")
     config = broadcaster.BroadcasterConfig(channel, encoding, uploader)
-    # A crowd wakes all at once, and a late frame is late for all.
-    priority = Priority.CROWD_SOURCE if scenario.viewers.is_crowd else None
+    # Viewers wake all at once, and a late frame is late for all.
+    priority = Priority.CROWD_SOURCE if scenario.viewers.count > _FEW_VIEWERS else None
     plan.at(0, StartAgent(host, host, broadcaster.main, config, priority))
     return served_feed(plan, channel, origin_host, encoding.rungs)
 

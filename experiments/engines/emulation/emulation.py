@@ -79,7 +79,14 @@ class Emulation:
 
 @contextlib.contextmanager
 def emulate(
-    plan: Plan, seed: int, backend: Backend, folder: Path, *, pcap: bool = False, prompt: bool = False, is_steered: bool = False
+    plan: Plan,
+    seed: int,
+    backend: Backend,
+    folder: Path,
+    *,
+    pcap: bool = False,
+    prompt: bool = False,
+    is_steered: bool = False,
 ) -> Iterator[Emulation]:
     """Nothing of the testbed outlives the `with` block. Only a steered run may be given changes as it goes."""
     log = folder / "logs" / "testbed.log"

@@ -88,6 +88,14 @@ def parse_rule(flow_statistic: bytes) -> Rule:
     return Rule(key, *_parse_instructions(flow_statistic[end:]), idle_timeout, cookie)
 
 
+def _as_set(actions: tuple[Action, ...]) -> tuple[Action, ...]:
+    """A bucket is no list. Its rewrites come first, and then its last group or, failing that, its last output."""
+    rewrites, groups, ports = (
+        [each for each in actions if isinstance(each, kind)] for kind in (Rewrite, GroupKey, int)
+    )
+    return (*rewrites, *(groups or ports)[-1:])
+
+
 def gather_rules(rules: Iterable[Rule], group_descriptions: bytes) -> Rules:
     gathered = Rules()
     for rule in sorted(rules, key=lambda rule: (-rule.key.priority, rule.key.match)):
@@ -95,7 +103,7 @@ def gather_rules(rules: Iterable[Rule], group_descriptions: bytes) -> Rules:
     for group in records(group_descriptions):
         buckets = [_parse_actions(bucket[16:]) for bucket in records(group, 8)]
         if group[2] in _EVERY_BUCKET and None not in buckets:
-            gathered.groups[GroupKey(number(group, 4, 4))] = [each for each in buckets if each is not None]
+            gathered.groups[GroupKey(number(group, 4, 4))] = [_as_set(each) for each in buckets if each is not None]
     return gathered
 
 
