@@ -22,13 +22,15 @@ from minicast.experiments.results.folder import ResultsFolder
 from minicast.experiments.systems.relay.metrics import uploads
 
 HERE = Path(__file__).parent
-KERNEL_BACKEND = {"name": "kernel", "delay": "netem", "datapath": "kernel"}
+KERNEL_BACKEND = {"name": "kernel", "delay": "netem", "datapath": "kernel", "queues": "codel fq-codel pie"}
 STAGES = ["live", "relay", "edge", "multicast", "brokerage", "crowd360"]
 IN_THE_GUEST = """
 for scenario in "$0"/*.yaml "$0"/stages/*.yaml; do
     "$1" run "$scenario" --no-report --out "$2/$(basename "$scenario" .yaml)"
 done
 "$1" doctor --json >"$2/doctor.json"
+unshare --net --mount --pid --fork --mount-proc "$(dirname "$1")/python" "$0/../topologies/testbed/switch_bench.py" \\
+    changing_rules offload 0 "$(mktemp -d)" >"$2/offload.json"
 ip -oneline link >"$2/links-afterwards"
 """
 
@@ -81,7 +83,7 @@ def test_doctor_finds_the_kernel_parts(kept):
     assert checkup["backend"] == KERNEL_BACKEND
 
 
-@pytest.mark.parametrize("name", ["two-hosts", "features", "instruments", *STAGES])
+@pytest.mark.parametrize("name", ["two-hosts", "features", "instruments", "queues", *STAGES])
 def test_the_kernel_back_end_is_chosen_and_recorded(kept, name):
     run = opened(kept, name)
     assert (run.status, run.environment["backend"]) == ("complete", KERNEL_BACKEND)
@@ -133,6 +135,25 @@ def test_the_error_of_a_ping_through_netem_is_known(two_hosts):
     known_ms = [error for path in two_hosts.events(PathErrors) if path.protocol == "icmp" for error in path.errors_ms]
     assert len(known_ms) == 40
     assert 0 < 2 * fmean(known_ms) <= fmean(round_trips_ms(two_hosts, "ping")) - 50
+
+
+def test_a_lone_frame_takes_its_time_to_send(kept):
+    """Twice 1,242 bytes at 100 kbit/s are 199 ms."""
+    assert 198 < min(round_trips_ms(opened(kept, "queues"), "lone")) < 290
+
+
+@pytest.mark.parametrize("aqm", ["codel", "fq-codel", "pie"])
+def test_the_kernel_manages_the_queue_and_marks_packets(kept, aqm):
+    run = opened(kept, "queues")
+    assert not (run.folder / "logs" / "delay-line.log").exists()
+    assert delivered(run, f"{aqm}-s1", "s1").bytes > 500_000
+    assert int(re.search(r"TcpExtTCPDeliveredCE +(\d+)", output(run, aqm))[1]) > 0
+
+
+def test_the_offload_works_on_this_kernel_too(kept):
+    seen = json.loads((kept / "offload.json").read_text())
+    assert sorted(number for numbers in seen["received"].values() for number in numbers) == [*range(seen["sent"])]
+    assert seen["counted"][0] == seen["sent"] > 0
 
 
 def test_a_cell_is_shared(features):

@@ -10,7 +10,7 @@ from minicast.common.events.evidence import DelayLineReport
 from minicast.topologies.loss import Chain
 from minicast.topologies.network import Link, Shaping
 from minicast.topologies.testbed.delay_line import DelayLine, lane_settings
-from minicast.topologies.testbed.netlink import QueueState
+from minicast.topologies.testbed.netlink import MAX_RATE_BPS, QueueState, TrafficControl
 from minicast.topologies.testbed.programs import batch
 from minicast.topologies.testbed.shaper import Shaper
 
@@ -30,6 +30,9 @@ class Direction:
     exit_index: int = 0
     delayed_index: int = 0
     """The device that sends frames when their delay is over, if the back end has one."""
+    shaped: str = ""
+    shaped_index: int = 0
+    """The device that has its rate and queue. That is the exit, unless the back end has more to do after them."""
     backend: "LinkBackend | None" = None
     shaper: Shaper | None = None
     medium_queue: tuple[int, int] | None = None
@@ -75,7 +78,7 @@ def _hand_over(source: str, target: str) -> str:
 
 
 class DirectBackend(LinkBackend):
-    """For a direction that has never had delay, jitter or loss."""
+    """For a direction that has never had delay, jitter, loss or a slow rate."""
 
     def configure(self, changed: Sequence[Direction], others: Collection[Direction] | None) -> list[str]:
         return []
@@ -85,7 +88,13 @@ class DirectBackend(LinkBackend):
 
 
 class NetemBackend(LinkBackend):
-    """netem gets a veth pair to itself, so that packets in flight take no room in the link's queue."""
+    """netem gets a veth pair to itself, so that packets in flight take no room in the link's queue.
+
+    Frames cross that pair a second time for the link's rate. A second netem, at the exit, then takes their time to send.
+    """
+
+    def __init__(self, control: TrafficControl) -> None:
+        self._control = control
 
     def configure(self, changed: Sequence[Direction], others: Collection[Direction] | None) -> list[str]:
         fresh = [each for each in changed if not each.delayed_index]
@@ -93,14 +102,23 @@ class NetemBackend(LinkBackend):
         batch("ip", pairs + [f"link set {each.entry}-late up" for each in fresh])
         for each in fresh:
             each.delayed_index = socket.if_nametoindex(f"{each.entry}-netem")
+            if not (each.shaper or each.medium_queue):
+                each.shaped = f"{each.entry}-late"
+                each.shaped_index = socket.if_nametoindex(each.shaped)
         return list(map(self._settings, changed))
 
     def connect(self, direction: Direction) -> list[str]:
+        early, late = f"{direction.entry}-netem", f"{direction.entry}-late"
         return [
-            f"qdisc add dev {direction.entry}-late clsact",
-            _hand_over(f"{direction.entry}-late", direction.exit),
-            _hand_over(direction.entry, f"{direction.entry}-netem"),
+            *(f"qdisc add dev {device} clsact" for device in (early, late)),
+            _hand_over(early, direction.exit),
+            _hand_over(late, direction.shaped),
+            _hand_over(direction.entry, early),
         ]
+
+    def set_rate(self, direction: Direction, rate_bps: float | None) -> None:
+        if direction.shaped != direction.exit and rate_bps != 0 and (rate_bps or direction.shaper):
+            self._control.set_sending_time(direction.exit_index, rate_bps or MAX_RATE_BPS)
 
     @staticmethod
     def _settings(direction: Direction) -> str:

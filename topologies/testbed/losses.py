@@ -42,6 +42,6 @@ class StrayLosses:
             inner = sent_by_device()
         for link in network.links.values():
             ends = [devices[end.node].get(end.interface) for end in (link.first, link.second)]
-            ends += [inner.get(f"{device}{part}") for device in inner_ends(link) for part in ("", "-netem")]
+            ends += [inner.get(f"{device}{part}") for device in inner_ends(link) for part in ("", "-netem", "-late")]
             counts["link", link.name] = sum(end.dropped for end in ends if end)
         return counts

@@ -23,6 +23,7 @@ _REQUEST, _ACKNOWLEDGE, _DUMP, _CREATE, _REPLACE = 0x1, 0x4, 0x300, 0x400, 0x100
 _ERROR, _DONE = 2, 3
 _KIND, _OPTIONS, _STATS = 1, 2, 3
 _AQM_LIMIT, _AQM_ECN = 2, {"codel": 4, "fq-codel": 4, "pie": 6}
+_NETEM_RATE, _NETEM_MOST_FRAMES = 6, 1_000_000
 _HEADER = struct.Struct("IHHII")
 _TC_MESSAGE = struct.Struct("BxxxiIII")
 _TICKS_PER_S = 1e9 / 64
@@ -112,6 +113,11 @@ class TrafficControl:
         settings = {_AQM_LIMIT: min(limit_packets, 2**31), _AQM_ECN[aqm]: 1}
         options = b"".join(_attribute(kind, struct.pack("I", value)) for kind, value in settings.items())
         self._set(_NEW_QDISC, device, qdisc, parent, aqm.replace("-", "_"), options)
+
+    def set_sending_time(self, device: int, rate_bps: float) -> None:
+        """A root netem that holds each frame for as long as it takes to send."""
+        rate = _attribute(_NETEM_RATE, struct.pack("I12x", max(1, round(min(rate_bps, MAX_RATE_BPS) / 8))))
+        self._set(_NEW_QDISC, device, handle(9), ROOT, "netem", struct.pack("4xI16x", _NETEM_MOST_FRAMES) + rate)
 
     def attach_program(self, device: int, program: int) -> None:
         """Has an eBPF program decide the fate of every frame that arrives."""

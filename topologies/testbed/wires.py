@@ -34,8 +34,9 @@ from minicast.topologies.testbed.programs import batch, silence_ipv6
 from minicast.topologies.testbed.shaper import GATE, Shaper
 from minicast.topologies.trace import Trace
 
-# A link without delay goes through the delay line if a full frame takes longer to send than that detour adds.
+# A link without delay still takes the way of those with one if a full frame takes longer to send than that detour.
 _FASTEST_DETOURED_BPS = 8 * FULL_FRAME_BYTES / 50e-6
+_AMPLE_QUEUE = Shaping(queue_packets=1000)
 
 
 def inner_ends(link: Link) -> tuple[str, str]:
@@ -55,7 +56,9 @@ class Wires:
             needs_line = backend.needs_delay_line(planned)
             self.delay_line = DelayLineBackend(seed, logs, backend.queues) if needs_line else None
         self._straight = DirectBackend()
-        self._usual = self.delay_line if self.delay_line and backend.delay == "delay line" else NetemBackend()
+        self._usual = (
+            self.delay_line if self.delay_line and backend.delay == "delay line" else NetemBackend(self._control)
+        )
         self.backends = [each for each in dict.fromkeys((self._straight, self._usual, self.delay_line)) if each]
         self.directions: dict[tuple[str, str], Direction] = {}
         """By link and by the node they lead toward."""
@@ -92,23 +95,25 @@ class Wires:
             for direction in directions:
                 self.directions[direction.link.name, direction.toward] = direction
                 direction.entry_index = socket.if_nametoindex(direction.entry)
-                direction.exit_index = socket.if_nametoindex(direction.exit)
+                direction.exit_index = direction.shaped_index = socket.if_nametoindex(direction.exit)
+                direction.shaped = direction.exit
                 rules.append(f"qdisc add dev {direction.entry} clsact")
-            batch("tc", rules + [rule for direction in directions for rule in self._join_medium(direction)])
-        self._configure(directions)
+            batch("tc", rules)
+            self._configure(directions)
+            batch("tc", [rule for direction in directions for rule in self._join_medium(direction)])
 
     def set_rate(self, direction: Direction, rate_bps: float | None) -> None:
         if direction.follows_packets and self.delay_line:
             direction.follows_packets = False
             self.delay_line.daemon.follow(direction.entry_index, (), 0.0)
+        direction.rate_bps = rate_bps
+        self._tell_rate(direction)
         if direction.shaper is None:
             if rate_bps is None and direction.shaping.trace is None:
                 return
-            direction.shaper = Shaper(self._control, direction.exit_index)
+            direction.shaper = Shaper(self._control, direction.shaped_index)
             direction.shaper.add_queue(self._left_to_tc(direction), direction.shaping.mean_bps or rate_bps)
         direction.shaper.set_rate(rate_bps)
-        direction.rate_bps = rate_bps
-        self._tell_rate(direction)
 
     def follow(self, direction: Direction, trace: Trace, zero_monotonic: float) -> bool:
         """Only an exact trace, which the delay line follows packet by packet."""
@@ -150,7 +155,7 @@ class Wires:
         with self.inside():
             sent_by = sent_by_device()
         for direction in self.directions.values():
-            own = queues.get((direction.exit_index, GATE), NO_QUEUE)
+            own = queues.get((direction.shaped_index, GATE), NO_QUEUE)
             shared = queues[direction.medium_queue] if direction.medium_queue else NO_QUEUE
             exact = direction.backend.queue(direction) if direction.backend else NO_QUEUE
             dropped, queued_bytes = map(sum, zip(own, shared, exact, strict=True))
@@ -167,8 +172,8 @@ class Wires:
         self._members[medium.name].append(direction)
         direction.medium_queue = shaper.device, handle(member)
         return [
-            f"filter add dev {device} parent 2: {EVERY_FRAME} indev {direction.exit} flowid 2:{member:x}",
-            f"filter add dev {direction.exit} egress {EVERY_FRAME} action mirred egress redirect dev {device}",
+            f"filter add dev {device} parent 2: {EVERY_FRAME} indev {direction.shaped} flowid 2:{member:x}",
+            f"filter add dev {direction.shaped} egress {EVERY_FRAME} action mirred egress redirect dev {device}",
         ]
 
     def _backend_for(self, direction: Direction) -> LinkBackend:
@@ -176,9 +181,10 @@ class Wires:
         shaping = direction.shaping
         if direction.backend and direction.backend is not self._straight:
             return direction.backend
-        if self.delay_line and (shaping.needs_own_queue(self._kernel_queues) or self._takes_time_to_send(direction)):
+        if self.delay_line and shaping.needs_own_queue(self._kernel_queues):
             return self.delay_line
-        return self._usual if shaping.delay_s or shaping.jitter_s or shaping.loss else self._straight
+        is_impaired = shaping.delay_s or shaping.jitter_s or shaping.loss
+        return self._usual if is_impaired or self._takes_time_to_send(direction) else self._straight
 
     def _takes_time_to_send(self, direction: Direction) -> bool:
         shaping = direction.shaping
@@ -186,14 +192,12 @@ class Wires:
         if shaping.medium:
             medium = self._media[shaping.medium][2]
             rates_bps += [medium.trace.mean_bps if medium.trace else medium.rate_bps, self._media_bps.get(medium.name)]
-        is_slow = any(rate_bps is not None and rate_bps < _FASTEST_DETOURED_BPS for rate_bps in rates_bps)
-        return is_slow and self._usual is self.delay_line
+        return any(rate_bps is not None and rate_bps < _FASTEST_DETOURED_BPS for rate_bps in rates_bps)
 
     def _left_to_tc(self, direction: Direction) -> Shaping:
         """Behind a queue in the delay line, tc's must never be the one to drop."""
-        return (
-            Shaping(queue_packets=1000) if direction.shaping.needs_own_queue(self._kernel_queues) else direction.shaping
-        )
+        is_second = direction.shaping.needs_own_queue(self._kernel_queues)
+        return _AMPLE_QUEUE if is_second else direction.shaping
 
     def _tell_rate(self, direction: Direction) -> None:
         if direction.backend is self._straight and self._takes_time_to_send(direction):
