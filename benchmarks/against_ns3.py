@@ -5,6 +5,7 @@ import math
 import os
 import struct
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,8 @@ from minicast.experiments.calibration.trial import trial
 from minicast.topologies.testbed.programs import batch
 
 RATE_BPS, DELAY_S, QUEUE_PACKETS, SECONDS = 10e6, 0.02, 50, 30
+MANAGED_PACKETS = 1000
+EMPTY_DELAY_MS = 1e3 * (DELAY_S + 8 * 1514 / RATE_BPS)
 # A 1500-byte packet has 2 bytes of framing on ns-3's point-to-point link, and 14 on Ethernet.
 NS3_RATE_BPS = RATE_BPS * 1502 / 1514
 MODULES = (
@@ -36,22 +39,36 @@ class Case(NamedTuple):
     name: str
     udp_bps: float
     flows: int
+    aqm: str | None = None
+
+    @property
+    def queue_packets(self) -> int:
+        return MANAGED_PACKETS if self.aqm else QUEUE_PACKETS
 
 
 class Outcome(NamedTuple):
     throughput_mbps: float
     delay_ms: float
     loss_percent: float
+    queueing_ms: float
 
 
-CASES = (Case("udp-below", 5e6, 1), Case("udp-above", 15e6, 1), Case("tcp-1", 0, 1), Case("tcp-4", 0, 4))
+CASES: tuple[Case, ...] = (
+    Case("udp-below", 5e6, 1),
+    Case("udp-above", 15e6, 1),
+    Case("tcp-1", 0, 1),
+    Case("tcp-4", 0, 4),
+)
+CASES += tuple(Case(f"{aqm}-{flows}", 0, flows, aqm) for aqm in ("codel", "fq-codel") for flows in (1, 4))
+CASES += tuple(Case(f"{aqm}-udp", 10.2e6, 1, aqm) for aqm in ("codel", "fq-codel"))
 
 
 def outcome(flows: list[tuple[float, ...]]) -> Outcome:
     """From each flow's bytes received, seconds, packets sent, packets received and total delay."""
     _, _, sent, received, delay_s = map(sum, zip(*flows, strict=True))
     throughput_bps = sum(8 * flow[0] / flow[1] for flow in flows)
-    return Outcome(throughput_bps / 1e6, 1e3 * delay_s / received, 100 * (1 - received / sent))
+    delay_ms = 1e3 * delay_s / received
+    return Outcome(throughput_bps / 1e6, delay_ms, 100 * (1 - received / sent), delay_ms - EMPTY_DELAY_MS)
 
 
 def build(name: str, folder: str) -> Path:
@@ -99,13 +116,13 @@ def linux_over_ns3(link: Path, case: Case) -> Outcome:
 
 def emulate(case: Case) -> tuple[Outcome, str]:
     """With the run's verdict."""
-    bottleneck = {"rate": f"{RATE_BPS:.0f}bit", "delay": f"{DELAY_S}s", "queue": f"{QUEUE_PACKETS} packets"}
+    bottleneck = {"rate": f"{RATE_BPS:.0f}bit", "delay": f"{DELAY_S}s", "queue": f"{case.queue_packets} packets"}
     network = {
         "hosts": ["sender", "receiver"],
         "switches": ["left", "right"],
         "links": [
             {"between": ["sender", "left"]},
-            {"between": ["left", "right"], **bottleneck},
+            {"between": ["left", "right"], "aqm": case.aqm, **bottleneck},
             {"between": ["right", "receiver"]},
         ],
         "flows": True,
@@ -134,15 +151,19 @@ def main() -> None:
     print("ns-3 / Linux's TCP over ns-3's link / minicast, and minicast's difference from each")
     with tempfile.TemporaryDirectory() as folder:
         dumbbell, link = build("ns3_dumbbell", folder), build("ns3_link", folder)
-        for case in CASES:
+        for case in [case for case in CASES if case.name in sys.argv[1:]] or CASES:
             emulated, verdict = emulate(case)
-            print(f"{case.name:10} verdict          {verdict}")
-            references = [run_ns3(dumbbell, udp=case.udp_bps, flows=case.flows)]
-            if not case.udp_bps:
+            print(f"{case.name:13} verdict          {verdict}")
+            managed = {"aqm": case.aqm, "queue": case.queue_packets} if case.aqm else {}
+            references = [run_ns3(dumbbell, (), udp=case.udp_bps, flows=case.flows, **managed)]
+            if not case.udp_bps and not case.aqm:
                 references.append(linux_over_ns3(link, case))
             for name, ours, *theirs in zip(Outcome._fields, emulated, *references, strict=True):
                 figures = " / ".join(f"{figure:.2f}" for figure in (*theirs, ours))
-                print(f"{case.name:10} {name:16} {figures:22}", *(f"{ours / figure - 1:+.1%}" for figure in theirs))
+                print(
+                    f"{case.name:13} {name:16} {figures:22}",
+                    *(f"{ours / each - 1:+.1%}" for each in theirs if each > 0.01),
+                )
 
 
 if __name__ == "__main__":

@@ -69,7 +69,7 @@ def core_percent(meanwhile: Callable[[], object]) -> float:
 
 
 def line_of_switches(count: int, mbit: float, hop_ms: float, folder: Path, imports: Path | None) -> Figures:
-    """TCP paced at 85% of every link's rate, with pings beside it. The error is what the pings take beyond the delays."""
+    """TCP paced at 85% of every link's rate, with pings beside it. Their error is what they take beyond the delays."""
     nodes = ["a", *(f"s{number}" for number in range(count)), "b"]
     rate = {"rate": f"{mbit / PACED_SHARE / TCP_PAYLOAD_SHARE:.1f}Mbit"} if mbit else {}
     links = [{"between": pair, "delay": f"{hop_ms}ms", **rate} for pair in pairwise(nodes)]

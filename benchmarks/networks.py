@@ -38,6 +38,10 @@ class Case:
     def round_trip_ms(self) -> float:
         return 2 * sum(self.delays_ms)
 
+    def ping_ms(self, frame_bytes: int) -> float:
+        """With the time to send it, both ways, on the sender's own link."""
+        return self.round_trip_ms + 2 * 8e3 * frame_bytes / self.rate_bps
+
     @property
     def payload_bytes(self) -> int:
         """Small at low rates, so that a second's count is exact enough."""
@@ -111,7 +115,7 @@ def errors(case: Case, run: Run) -> Iterator[str]:
             yield f"{what} {fmean(times_ms or [math.nan]):.1f} ms for {right_ms:.1f}"
 
     pings_ms = list(round_trips_ms(run, "ping").values())
-    yield from compare("round trip", pings_ms, case.round_trip_ms)
+    yield from compare("round trip", pings_ms, case.ping_ms(98))
     if len(pings_ms) < 60:
         yield f"{60 - len(pings_ms)} pings lost on a link without loss"
     least, most = binom.interval(0.999, LOSS_PINGS, case.loss)
@@ -127,7 +131,7 @@ def errors(case: Case, run: Run) -> Iterator[str]:
     if case.load == "udp":
         queueing_ms = 8e3 * (case.queue_bytes - frame_bytes / 2) / case.rate_bps
         yield from compare(
-            "behind the queue", list(round_trips_ms(run, "queue").values()), case.round_trip_ms + queueing_ms
+            "behind the queue", list(round_trips_ms(run, "queue").values()), case.ping_ms(58) + queueing_ms
         )
 
 

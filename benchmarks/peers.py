@@ -16,7 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import psutil
+from data_plane import core_percent
 
 from minicast.experiments.calibration.trial import output, star, trial
 
@@ -32,18 +32,14 @@ def measure_from_here(target: str) -> Figures:
         printed = subprocess.run(["iperf3", "-J", "-c", target, "-t", "3", *options], capture_output=True).stdout
         return float(json.loads(printed)["end"]["sum_received"]["bits_per_second"]) / 1e6
 
-    def busy_s() -> float:
-        times = psutil.cpu_times()
-        return sum(times) - times.idle - times.iowait - times.steal
-
     pinged = subprocess.run(["ping", "-n", "-c", "60", "-i", "0.03", target], capture_output=True, text=True).stdout
     round_trip_ms = statistics.median(map(float, re.findall(r"time=([\d.]+)", pinged)))
-    before_s, started = busy_s(), time.monotonic()
-    steady_mbit = iperf("--fq-rate", f"{STEADY_MBIT}M")  # with -b, iperf3 itself would spin
-    core_percent = 100 * (busy_s() - before_s) / (time.monotonic() - started)
+    steady_mbit: list[float] = []
+    # With -b, iperf3 itself would spin.
+    used_percent = core_percent(lambda: steady_mbit.append(iperf("--fq-rate", f"{STEADY_MBIT}M")))
     return {
         "round_trip_ms": round_trip_ms,
-        "core_percent_per_mbit": core_percent / steady_mbit,
+        "core_percent_per_mbit": used_percent / steady_mbit[0],
         "most_mbit": iperf("-O", "1"),
     }
 

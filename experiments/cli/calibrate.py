@@ -19,10 +19,10 @@ _BACKENDS = ("auto", "kernel", "userspace")
 def calibrate(
     backend: Annotated[str, typer.Option(help="auto, kernel or userspace.")] = "auto", as_json: Json = False
 ) -> None:
-    """Measure this machine's emulation against what is asked of it. Needs root, and about 90 s."""
+    """Measure this machine's emulation against what is asked of it. Needs root, and about 2 minutes."""
     from minicast.experiments.calibration.accuracy import measure_accuracy
-    from minicast.experiments.calibration.ceiling import find_ceiling
-    from minicast.experiments.runner.forecast import remember_ceiling
+    from minicast.experiments.calibration.ceiling import RATES_BPS, describe_ceiling, find_ceiling
+    from minicast.experiments.runner.forecast import LONG_PATH, remember_ceilings
     from minicast.topologies.testbed import machine
 
     if backend not in _BACKENDS:
@@ -38,12 +38,12 @@ def calibrate(
             readings, stolen_share = measure_accuracy(backend, under_load=condition == "loaded")
             rows = [{**asdict(reading), "accurate": reading.is_accurate} for reading in readings]
             result[condition] = {"readings": rows, "stolen_cpu_share": stolen_share}
-        display.step("Finding the ceiling")
-        attempts = find_ceiling(backend)
-    result["attempts"] = [asdict(attempt) for attempt in attempts]
-    result["ceiling_bps"] = max((attempt.asked_bps for attempt in attempts if attempt.is_faithful), default=None)
-    if result["ceiling_bps"]:
-        remember_ceiling(chosen, result["ceiling_bps"])
+        display.step("Finding the ceiling through one switch")
+        result |= describe_ceiling(find_ceiling(backend, 1))
+        display.step(f"Finding the ceiling through {LONG_PATH} switches")
+        result["long_path"] = {"switches": LONG_PATH, **describe_ceiling(find_ceiling(backend, LONG_PATH))}
+    if short_bps := result["ceiling_bps"]:
+        remember_ceilings(chosen, short_bps, result["long_path"]["ceiling_bps"] or RATES_BPS[0] / 2)
     print_json(result) if as_json else _print_tables(result)
 
 
@@ -61,11 +61,12 @@ def _print_tables(result: dict[str, Any]) -> None:
             f"{idle['quantity']} ({idle['unit']})", asked, f"{idle['tolerance']:.2g}", *map(measured, (idle, loaded))
         )
     console.print(table)
-    for each in result["attempts"]:
-        rates = f"{each['asked_bps'] / 1e6:g} Mbit/s over two shaped links: {each['carried_bps'] / 1e6:.1f} carried"
-        console.print(f"{rates}, verdict {each['verdict']}")
-    ceiling_bps = result["ceiling_bps"]
-    console.print(f"Ceiling: {ceiling_bps / 1e6:g} Mbit/s." if ceiling_bps else "No rate held. Is the machine busy?")
+    for way, found in (("one switch", result), (f"{result['long_path']['switches']} switches", result["long_path"])):
+        for each in found["attempts"]:
+            rates = f"{each['asked_bps'] / 1e6:g} Mbit/s through {way}: {each['carried_bps'] / 1e6:.1f} carried"
+            console.print(f"{rates}, verdict {each['verdict']}")
+        held = f"{found['ceiling_bps'] / 1e6:g} Mbit/s." if found["ceiling_bps"] else "none. Is the machine busy?"
+        console.print(f"Ceiling through {way}: {held}")
     stolen = max(result[condition]["stolen_cpu_share"] or 0 for condition in ("idle", "loaded"))
     if stolen > 0.01:
         console.print(

@@ -32,10 +32,11 @@ def examine() -> Checkup:
         privileged = checks[-1].status == "ok"
     backend = machine.Backend.available() if privileged else None
     if backend:
-        checks += [kernel.shaping(), kernel.delay(backend), kernel.switching(backend), kernel.cells()]
+        checks += [kernel.shaping(), kernel.delay(backend), kernel.switching(backend), kernel.queues(backend)]
+        checks.append(kernel.cells())
     else:
         checks.append(kernel.untried_backend())
-    checks += [kernel.tun(backend), kernel.mptcp(privileged), kernel.congestion_controls()]
+    checks += [kernel.delay_line(backend), kernel.tun(backend), kernel.mptcp(privileged), kernel.congestion_controls()]
     checks += [limits.quotas(privileged), limits.priorities(privileged), limits.open_files(), limits.cores()]
     checks += [video.ffmpeg(), video.encoders()]
     checkup = Checkup(checks, backend.describe() if backend else None)

@@ -3,13 +3,17 @@
 import os
 import platform
 import shlex
+import shutil
 import socket
 import sys
 from pathlib import Path
+from typing import get_args
 
 from minicast.common.linux.syscalls import inside_network
 from minicast.experiments.doctor.check import Check, attempt
+from minicast.topologies.network import Aqm
 from minicast.topologies.testbed import machine
+from minicast.topologies.testbed.offload.support import offload_obstacle
 
 _MPTCP_SWITCH = Path("/proc/sys/net/mptcp/enabled")
 _SHAPING_TRIAL = """
@@ -88,8 +92,32 @@ def delay(backend: machine.Backend) -> Check:
 def switching(backend: machine.Backend) -> Check:
     if backend.datapath == "kernel":
         return Check("switching", "ok", "the Open vSwitch module, in the kernel")
-    found = "no Open vSwitch module: its userspace datapath stands in, and forwards less"
-    return Check("switching", "limited", found, _how_to_get("openvswitch"))
+    if backend.offload:
+        return Check("switching", "ok", "no Open vSwitch module: its rules are offloaded to the kernel, as eBPF")
+    found = f"no Open vSwitch module, and no offload: {offload_obstacle()}. Switching costs several times the CPU"
+    return Check("switching", "limited", found, _how_to_get("openvswitch, or cls_bpf"))
+
+
+def delay_line(backend: machine.Backend | None) -> Check:
+    if machine.has_delay_line():
+        return Check("delay line", "ok", "compiled")
+    why = "it is missing, or older than its sources" if shutil.which("cc") else "there is no C compiler"
+    found = f"not compiled: {why}. The userspace back end and exact traces need it"
+    return Check(
+        "delay line", "blocked" if backend and backend.delay == "delay line" else "limited", found, machine.HOW_TO_BUILD
+    )
+
+
+def queues(backend: machine.Backend) -> Check:
+    others = [aqm for aqm in get_args(Aqm) if aqm not in backend.queues]
+    if others and not machine.has_delay_line():
+        return Check(
+            "managed queues", "limited", f"no {', '.join(others)} without the delay line", machine.HOW_TO_BUILD
+        )
+    places = {"the kernel": backend.queues, "the delay line": others}
+    return Check(
+        "managed queues", "ok", "; ".join(f"{', '.join(kinds)} in {place}" for place, kinds in places.items() if kinds)
+    )
 
 
 def untried_backend() -> Check:

@@ -90,7 +90,7 @@ class DirectBackend(LinkBackend):
 class NetemBackend(LinkBackend):
     """netem gets a veth pair to itself, so that packets in flight take no room in the link's queue.
 
-    Frames cross that pair a second time for the link's rate. A second netem, at the exit, then takes their time to send.
+    Frames cross that pair a second time for the link's rate. Another netem, at the exit, adds their time to send.
     """
 
     def __init__(self, control: TrafficControl) -> None:

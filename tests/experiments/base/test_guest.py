@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,7 @@ from minicast.experiments.calibration.trial import star, trial
 from minicast.experiments.plan.planning import make_plan
 from minicast.experiments.runner import forecast
 from minicast.experiments.scenario.load import load_scenario, parse_setting
-from minicast.topologies.testbed.machine import USERSPACE
+from minicast.topologies.testbed.machine import Backend
 
 MINICAST = Path(sys.executable).with_name("minicast")
 
@@ -70,8 +71,25 @@ def test_a_users_text_reaches_its_command_and_nothing_else(tmp_path):
 
 def test_a_scenario_beyond_the_measured_ceiling_is_warned_of(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    backend = USERSPACE
+    backend = Backend("delay line", "userspace", offload=True)
     scenario = load_scenario("two-hosts", [parse_setting("network.links.0.rate=80Mbit")])
     assert forecast.overload_warning(scenario, make_plan(scenario), backend) is None
-    forecast.remember_ceiling(backend, 50e6)
-    assert "may move 80Mbit/s" in forecast.overload_warning(scenario, make_plan(scenario), backend)
+    forecast.remember_ceilings(backend, 50e6, 10e6)
+    assert "may move 80Mbit/s through 1 switch," in forecast.overload_warning(scenario, make_plan(scenario), backend)
+
+
+@pytest.mark.parametrize(("switches", "ceiling"), [(2, None), (6, "10Mbit/s"), (16, "4Mbit/s")])
+def test_the_warning_counts_the_switches_on_the_way(tmp_path, monkeypatch, switches, ceiling):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    forecast.remember_ceilings(backend := Backend("delay line", "userspace"), 50e6, 10e6)
+    nodes = ["a", *(f"s{number}" for number in range(switches)), "b"]
+    links = [{"between": pair, "rate": "20Mbit"} for pair in pairwise(nodes)]
+    network = {"hosts": ["a", "b"], "switches": nodes[1:-1], "links": links}
+    (tmp_path / "line.yaml").write_text(json.dumps({"network": network, "commands": [{"host": "a", "run": "true"}]}))
+    scenario = load_scenario(tmp_path / "line.yaml")
+    warning = forecast.overload_warning(scenario, make_plan(scenario), backend)
+    assert (
+        f"through {switches} switches, and this machine was measured to carry {ceiling} " in warning
+        if ceiling
+        else not warning
+    )

@@ -1,8 +1,7 @@
-import random
 import re
 import socket
 import struct
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,35 +9,11 @@ import pytest
 from minicast.common.errors import RunError
 from minicast.common.events.testbed import Capacity, Carrier, Flow
 from minicast.experiments.plan.mobility import serving_cells
-from minicast.topologies.loss import Burst
 from minicast.topologies.network import Network, Shaping
-from minicast.topologies.testbed.delay_line import _Lane
 from minicast.topologies.testbed.flows import FlowMonitor
-from minicast.topologies.testbed.messages import Impairment, Timetable
-from minicast.topologies.testbed.slots import SlotQueue
+from minicast.topologies.testbed.machine import Backend
 from minicast.topologies.testbed.wires import Wires
 from minicast.topologies.trace import Trace
-
-
-def losses(burst, mean, count=200_000):
-    lane = _Lane(Impairment(1, "exit", 0, 0, mean, "seed", burst.chain(mean)), ("exit", 0), random.Random(1))
-    return [lane.loses_packet() for _ in range(count)]
-
-
-def test_bursts_have_the_mean_and_the_length_asked_for():
-    lost = losses(Burst(5), 0.2)
-    assert np.mean(lost) == pytest.approx(0.2, abs=0.008)
-    assert np.mean([len(list(run)) for is_lost, run in groupby(lost) if is_lost]) == pytest.approx(5, rel=0.04)
-    assert np.mean(losses(Burst(20, bad_loss=0.5, good_loss=0.01), 0.05)) == pytest.approx(0.05, abs=0.005)
-    assert Burst(1).chain(0.8) is None
-
-
-def test_slots_are_shared_by_small_packets_wasted_when_idle_and_repeat():
-    queue = SlotQueue(Timetable([10, 10, 30, 100], origin=0.0, limit=4, limit_in_packets=True))
-    leaves = [queue.departure(0.001, size) for size in (1514, 700, 700, 1514, 100)]
-    assert leaves == [0.01, 0.01, 0.01, 0.03, None]
-    assert (queue.dropped, queue.queued_bytes(0.02)) == (1, 1514)
-    assert [queue.departure(0.2005, 1514) for _ in range(3)] == [0.21, 0.21, 0.23]
 
 
 def udp(number, to="10.0.0.2"):
@@ -125,5 +100,5 @@ def test_an_exact_trace_is_refused_where_no_delay_line_would_follow_it(tmp_path)
     network.add_switch("a")
     network.add_switch("b")
     link = network.add_link("a", "b", Shaping(trace=Trace((1.0,), (12e3,), packet_times_ms=(1000,))))
-    with pytest.raises(RunError, match="a-b follows an exact trace"):
-        Wires("netem", False, 1, tmp_path).add_links([link], str)
+    with pytest.raises(RunError, match="a-b needs the delay line"):
+        Wires(Backend("netem", "kernel"), Network(), 1, tmp_path).add_links([link], str)

@@ -122,7 +122,7 @@ def test_buffers_fit_each_hosts_fullest_path_and_later_changes():
 
 def test_failed_sends_are_read_from_the_switchs_log():
     log = """
-        01Z|1|netdev_linux|WARN|error sending Ethernet packet on ovs-trunk: Resource temporarily unavailable
+        01Z|1|netdev_linux|WARN|error sending Ethernet packet on s1-eth3: Resource temporarily unavailable
         02Z|2|timeval|WARN|Unreasonably long 1439ms poll interval
         03Z|3|netdev_linux|WARN|Dropped 40 log messages in last 2 seconds due to excessive rate
         03Z|4|netdev_linux|WARN|error sending Ethernet packet on s1-eth1: Message too long

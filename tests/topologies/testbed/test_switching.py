@@ -1,8 +1,9 @@
-"""Hosts behind the userspace switch's trunk, and the same network where eBPF is forbidden."""
+"""Hosts on the userspace switch with the offload, and the same network where eBPF is forbidden."""
 
 import ctypes
 import errno
 import platform
+import re
 import struct
 
 import pytest
@@ -46,16 +47,16 @@ def test_full_frames_reach_their_host_and_no_other(minicast, tmp_path, restricti
     assert traffic(run, "b")[-1].bytes >= 20 * 1514
     assert all(sample.bytes < 1514 for sample in traffic(run, "bystander"))
     assert any(report.errors_ms for report in run.events(Probes))
+    assert ("offload" in run.environment["backend"]) == (restriction is None)
 
 
-def test_the_switch_polls_one_socket_for_all_its_hosts(minicast, tmp_path):
+def test_the_prompt_shows_the_counts_of_frames_that_the_switch_never_saw(minicast, tmp_path):
     (tmp_path / "scenario.yaml").write_text(SCENARIO.partition("commands:")[0])
-    typed = "sh ovs-appctl dpctl/show\nsh ovs-ofctl show s1\nexit\n"
+    typed = (
+        "a ping -c 7 -i 0.02 b\nsh ovs-ofctl dump-flows s1\nsh ovs-ofctl dump-flows unix:$OVS_RUNDIR/s1.direct\nexit\n"
+    )
     shown = minicast("shell", tmp_path / "scenario.yaml", input=typed, cwd=tmp_path).stdout
-    polled = [line for line in shown.splitlines() if line.strip().startswith("port ")]
-    assert any("ovs-trunk" in line for line in polled)
-    assert not any("s1-eth" in line for line in polled)
-    assert all(f"{port}(s1-eth{port})" in shown for port in (1, 2, 3))
+    assert re.findall(r"n_packets=(\d+).*nw_dst=10.0.0.2 ", shown) == ["7", "0"]
 
 
 BURST = """
@@ -74,17 +75,7 @@ commands:
 """
 
 
-def test_a_burst_longer_than_a_batch_arrives_whole(run_scenario):
+def test_a_long_burst_arrives_whole(run_scenario):
     (run,) = run_scenario(BURST)
     assert traffic(run, "b")[-1].packets >= 900
     assert run.fidelity.measurements["unintended_drops"] == 0
-
-
-def test_frames_in_a_batch_are_not_merged(run_scenario):
-    network = SCENARIO.partition("commands:")[0]
-    receive, send = "iperf3 -s -1", "iperf3 -J -c b -n 5M"
-    (run,) = run_scenario(f"{network}commands: [{{host: b, run: {receive}}}, {{host: a, at: 1s, run: {send}}}]")
-    last = {(each.link, each.toward): each for each in run.events(Traffic)}
-    sent, received = last["a-s1", "s1"], last["b-s1", "b"]
-    assert received.packets > 1000
-    assert received.packets + run.fidelity.measurements["unintended_drops"] > 0.95 * sent.packets

@@ -92,13 +92,14 @@ void lane_set_rate(struct lane *lane, double rate_bps, nanoseconds now) {
     if (lane->delayed.first && lane->delayed.first->time < now) lane->last_release = later(lane->last_release, now);
 }
 
-void lane_follow(struct lane *lane, nanoseconds origin, const nanoseconds *moments, int64_t count) {
+void lane_follow(struct lane *lane, nanoseconds origin, const nanoseconds *moments, int64_t count, nanoseconds now) {
     free(lane->timetable.moments);
     lane->timetable = (struct timetable){.origin = origin, .count = count, .slot = -1};
     if (!count) return;
     size_t size = (size_t)count * sizeof *moments;
     lane->timetable.moments = memcpy(allocate(size), moments, size);
     open_queue(lane);
+    if (lane->being_sent) lane->sent_at = book_slots(&lane->timetable, lane->being_sent->size, now);
 }
 
 static bool loses(struct lane *lane) {

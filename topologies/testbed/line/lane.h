@@ -40,7 +40,7 @@ struct lane *lane_new(const struct lane_settings *settings);
 void lane_configure(struct lane *lane, const struct lane_settings *settings);
 void lane_set_rate(struct lane *lane, double rate_bps, nanoseconds now);
 // With no moments, it goes back to its rate.
-void lane_follow(struct lane *lane, nanoseconds origin, const nanoseconds *moments, int64_t count);
+void lane_follow(struct lane *lane, nanoseconds origin, const nanoseconds *moments, int64_t count, nanoseconds now);
 bool lane_holds_queue(const struct lane *lane);
 uint64_t lane_queued_bytes(const struct lane *lane);
 

@@ -76,7 +76,7 @@ static void obey(struct line *line, int channel, const struct order *order, size
         lane_set_rate(link->lane, order->rate_bps, clock_now());
     } else if (order->kind == FOLLOW && link) {
         size_t count = (size - sizeof *order) / sizeof(nanoseconds);
-        lane_follow(link->lane, order->origin, (const void *)(order + 1), (int64_t)count);
+        lane_follow(link->lane, order->origin, (const void *)(order + 1), (int64_t)count, clock_now());
     } else {
         errx(1, "an order makes no sense");
     }
