@@ -45,6 +45,10 @@ class Case(NamedTuple):
     def queue_packets(self) -> int:
         return MANAGED_PACKETS if self.aqm else QUEUE_PACKETS
 
+    @property
+    def ns3_queue(self) -> dict[str, object]:
+        return {"aqm": self.aqm, "queue": self.queue_packets} if self.aqm else {}
+
 
 class Outcome(NamedTuple):
     throughput_mbps: float
@@ -111,7 +115,8 @@ def linux_over_ns3(link: Path, case: Case) -> Outcome:
     """It shares its link with ns-3 and its TCP with minicast, and so shows which of the two makes a difference."""
     receive, send = iperf3_commands(case, "10.0.0.2")
     with tap_host("10.0.0.2", receive) as receiver, tap_host("10.0.0.1", send) as sender:
-        return run_ns3(link, (sender, receiver), sender=sender, receiver=receiver, mac=TAP_MAC, seconds=SECONDS + 0.5)
+        settings = {"sender": sender, "receiver": receiver, "mac": TAP_MAC, "seconds": SECONDS + 0.5}
+        return run_ns3(link, (sender, receiver), **settings, **case.ns3_queue)
 
 
 def emulate(case: Case) -> tuple[Outcome, str]:
@@ -154,9 +159,8 @@ def main() -> None:
         for case in [case for case in CASES if case.name in sys.argv[1:]] or CASES:
             emulated, verdict = emulate(case)
             print(f"{case.name:13} verdict          {verdict}")
-            managed = {"aqm": case.aqm, "queue": case.queue_packets} if case.aqm else {}
-            references = [run_ns3(dumbbell, (), udp=case.udp_bps, flows=case.flows, **managed)]
-            if not case.udp_bps and not case.aqm:
+            references = [run_ns3(dumbbell, (), udp=case.udp_bps, flows=case.flows, **case.ns3_queue)]
+            if case.aqm or not case.udp_bps:
                 references.append(linux_over_ns3(link, case))
             for name, ours, *theirs in zip(Outcome._fields, emulated, *references, strict=True):
                 figures = " / ".join(f"{figure:.2f}" for figure in (*theirs, ours))

@@ -5,16 +5,55 @@
 
 #include "ns3/core-module.h"
 #include "ns3/fd-net-device.h"
+#include "ns3/internet-module.h"
 #include "ns3/point-to-point-module.h"
+#include "ns3/traffic-control-module.h"
 
 using namespace ns3;
+
+// Hands the device each packet just when the one before has been sent, so that none waits outside the managed queue.
+struct ManagedQueue {
+    Ptr<QueueDisc> disc;
+    Ptr<NetDevice> device;
+    double rate;
+    bool isBusy = false;
+
+    void Add(Ptr<Packet> packet, uint16_t protocol) {
+        Ipv4Header header;
+        packet->RemoveHeader(header);
+        header.EnableChecksum();
+        disc->Enqueue(Create<Ipv4QueueDiscItem>(packet, device->GetBroadcast(), protocol, header));
+        if (!isBusy) SendNext();
+    }
+
+    void SendNext() {
+        Ptr<QueueDiscItem> item = disc->Dequeue();
+        if (!(isBusy = bool(item))) return;
+        Simulator::Schedule(Seconds(8 * (item->GetSize() + 2) / rate), &ManagedQueue::SendNext, this);
+        item->AddHeader();
+        device->Send(item->GetPacket(), item->GetAddress(), item->GetProtocol());
+    }
+};
+
+static Ptr<QueueDisc> MakeDisc(const std::string& aqm, uint32_t packets) {
+    Ptr<QueueDisc> disc = CreateObject<CoDelQueueDisc>();
+    if (aqm == "fq-codel") {
+        auto fair = CreateObject<FqCoDelQueueDisc>();
+        fair->SetQuantum(1500);
+        disc = fair;
+    }
+    disc->SetMaxSize(QueueSize(PACKETS, packets));
+    disc->Initialize();
+    return disc;
+}
 
 int main(int argc, char** argv) {
     double rate = 0, delay = 0, seconds = 0;
     uint32_t queue = 0;
     int taps[2] = {-1, -1};
-    std::string mac;
+    std::string mac, aqm;
     CommandLine line;
+    line.AddValue("aqm", "codel or fq-codel; drop-tail if left out", aqm);
     line.AddValue("rate", "bit/s", rate);
     line.AddValue("delay", "one way, s", delay);
     line.AddValue("queue", "packets", queue);
@@ -32,6 +71,8 @@ int main(int argc, char** argv) {
     link.SetQueue("ns3::DropTailQueue", "MaxSize", QueueSizeValue(QueueSize(PACKETS, queue)));
     NetDeviceContainer ends = link.Install(nodes);
 
+    ManagedQueue managed{aqm.empty() ? nullptr : MakeDisc(aqm, queue), ends.Get(0), rate};
+
     std::unordered_map<uint64_t, Time> entered;
     uint64_t bytes = 0, received = 0;
     Time first, last, delaySum;
@@ -45,6 +86,10 @@ int main(int argc, char** argv) {
         tap->SetReceiveCallback(NetDevice::ReceiveCallback(
             [&, end](Ptr<NetDevice>, Ptr<const Packet> packet, uint16_t protocol, const Address&) {
                 if (packet->GetSize() > 1000) entered[packet->GetUid()] = Now();
+                if (protocol == ipv4 && managed.disc && end == managed.device) {
+                    managed.Add(packet->Copy(), ipv4);
+                    return true;
+                }
                 return protocol == ipv4 && end->Send(packet->Copy(), end->GetBroadcast(), ipv4);
             }));
         end->SetReceiveCallback(

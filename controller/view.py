@@ -21,7 +21,7 @@ class View:
     switches: set[int] = field(default_factory=set)
     """Those that are connected."""
     down: set[Port] = field(default_factory=set)
-    """Ports that have lost their carrier. A host's port on the trunk never does."""
+    """Ports that have lost their carrier."""
     peers: dict[Port, Port] = field(default_factory=dict)
     """The working links between switches that discovery has found, in both directions."""
     _next_ports: dict[int, dict[int, int]] = field(default_factory=dict)

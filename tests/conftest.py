@@ -14,6 +14,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-offload", action="store_true", help="leave every frame of run_scenario to Open vSwitch")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -50,13 +54,15 @@ def minicast():
 
 
 @pytest.fixture(scope="session")
-def run_scenario(minicast, tmp_path_factory):
+def run_scenario(minicast, tmp_path_factory, pytestconfig):
     """Runs a shipped name, a file or YAML text on either engine, and returns its `Run`s with their metrics."""
     from minicast.experiments.results.evaluation import evaluate
     from minicast.experiments.results.folder import ResultsFolder
 
     def call(scenario, *options, command="run", status=0, report=False):
         folder = tmp_path_factory.mktemp(command)
+        if command == "run" and pytestconfig.getoption("--no-offload"):
+            options += ("--set", "network.offload=false")
         if "\n" in str(scenario):
             (folder / "scenario.yaml").write_text(textwrap.dedent(scenario))
             scenario = folder / "scenario.yaml"

@@ -12,7 +12,7 @@ from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.timed_events import changes_of
 from minicast.experiments.plan.unused import unused_by_model
 from minicast.experiments.scenario.build import build_network
-from minicast.experiments.scenario.fields import Unused
+from minicast.experiments.scenario.fields import Section, Unused
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine, Job, Stage
 from minicast.experiments.scenario.unused import unused_notes
@@ -39,8 +39,6 @@ def base_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
 
 def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
     plan = base_plan(scenario, engine)
-    if engine == "model":
-        _refuse_managed_queues(scenario)
     unused: dict[str, list[Unused]] = {}
     for stage in scenario.written_stages():
         rules, before = _unused_by(stage, scenario, plan), len(plan.timeline)
@@ -57,6 +55,8 @@ def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
             fix = "Use `minicast model` for networks of this size."
             raise InputError(f"{nodes} hosts and switches are more than the {MAX_NODES} that a run can hold", fix=fix)
         plan.notes += plan.audience.notes()
+    else:
+        _refuse_managed_queues(scenario, plan)
     _add_events(scenario, plan)
     _add_commands(scenario, plan)
     plan.notes.extend(_islands(plan.network))
@@ -64,13 +64,17 @@ def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
     return plan
 
 
-def _refuse_managed_queues(scenario: Scenario) -> None:
+def _refuse_managed_queues(scenario: Scenario, plan: Plan) -> None:
     """Drop-tail in their place would give the very latency that they are there to remove."""
-    for index, link in enumerate(scenario.network.links):
-        for key, aqm in (("aqm", link.aqm), ("down.aqm", link.down.aqm), ("up.aqm", link.up.aqm)):
-            if aqm:
-                fix = "Use `minicast run`, or leave out `aqm`."
-                raise InputError(f"the model has no {aqm} queue", place=f"network.links.{index}.{key}", fix=fix)
+
+    def written(value: object, place: str) -> Iterator[tuple[str, object]]:
+        parts = value if isinstance(value, Section) else enumerate(value) if isinstance(value, list) else ()
+        for key, part in parts:
+            yield from [(f"{place}{key}", part)] if key == "aqm" and part else written(part, f"{place}{key}.")
+
+    if any(shaping.aqm for shaping in plan.network.shapings()):
+        place, aqm = next(written(scenario, ""))
+        raise InputError(f"the model has no {aqm} queue", place=place, fix="Use `minicast run`, or leave out `aqm`.")
 
 
 def _unused_by(stage: Stage, scenario: Scenario, plan: Plan) -> list[Unused]:

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from zipfile import ZipFile
 
+import pytest
+
 PACKAGES = ("agents", "algorithms", "common", "controller", "experiments", "media", "topologies")
 
 
@@ -18,6 +20,7 @@ def test_the_wheel_holds_every_file_of_the_product_and_no_other(repository, whee
     assert packed - {program} == {f"minicast/{path.relative_to(repository)}" for path in files}
 
 
+@pytest.mark.slow
 def test_without_a_compiler_the_model_works_and_doctor_says_what_is_missing(repository, tmp_path):
     subprocess.run(["git", "clone", "-q", repository, tmp_path / "clone"], check=True)
     options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", tmp_path / "site"]

@@ -208,15 +208,14 @@ class Wires:
 
     def _configure(self, changed: list[Direction]) -> None:
         moved = [(each, backend) for each in changed if (backend := self._backend_for(each)) is not each.backend]
-        joining = [f"filter del dev {each.entry} ingress" for each, _ in moved if each.backend]
+        leaving = [f"filter del dev {each.entry} ingress" for each, _ in moved if each.backend]
         for each, backend in moved:
             each.backend = backend
-            joining += backend.connect(each)
         with self.inside():
             settings = []
             for backend in self.backends:
                 others = [each for each in self.directions.values() if each.backend is not backend] if moved else None
                 settings += backend.configure([each for each in changed if each.backend is backend], others)
-            batch("tc", settings + joining)
+            batch("tc", settings + leaving + [line for each, backend in moved for line in backend.connect(each)])
         for each, _ in moved:
             self._tell_rate(each)

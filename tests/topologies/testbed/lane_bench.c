@@ -47,7 +47,8 @@ int main(void) {
         } else if (!strcmp(what, "follow")) {
             nanoseconds moments[MOST_BYTES] = {0};
             int64_t count = 0;
-            for (const char *word = strtok(text, ",-"); word; word = strtok(NULL, ",")) moments[count++] = atoll(word);
+            for (char *rest = text; *rest && *rest != '-'; rest += *rest == ',')
+                moments[count++] = strtoll(rest, &rest, 10);
             lane_follow(lane, time, moments, count, time);
         } else if (!strcmp(what, "frame")) {
             lane_admit(lane, bytes, from_hex(text, bytes), time, time);

@@ -1,7 +1,6 @@
 """The same rules and frames with the offload and without, where Open vSwitch itself is the measure."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,7 +14,7 @@ from minicast.topologies.testbed.offload.support import offload_obstacle
 pytestmark = pytest.mark.emulation
 
 PRIVATE = ["unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child"]
-SEEDS = range(int(os.environ.get("MINICAST_OFFLOAD_SEEDS", "2")))
+SEEDS = [7, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6))]
 
 
 def observe(trial, mode, seed):
@@ -50,6 +49,7 @@ def test_no_frame_is_lost_doubled_or_miscounted_while_its_rule_changes():
         assert sum(map(bool, seen["received"].values())) >= 2
 
 
+@pytest.mark.slow
 def test_a_rule_times_out_when_it_is_idle_and_not_while_it_is_used():
     for seen in both("timeouts"):
         received = seen["received"]
@@ -59,6 +59,7 @@ def test_a_rule_times_out_when_it_is_idle_and_not_while_it_is_used():
         assert seen["idle_s"] > 1.8
 
 
+@pytest.mark.slow
 def test_rules_beyond_a_programs_size_stay_with_the_switch():
     offloaded, plain = both("many_rules")
     assert offloaded == plain

@@ -42,7 +42,8 @@ static void *help(void *argument) {
 }
 
 static void call_for_help(struct helper *helper) {
-    if (helper->has_core && !helper->is_started) helper->is_started = !pthread_create(&helper->thread, NULL, help, helper);
+    if (helper->has_core && !helper->is_started)
+        helper->is_started = !pthread_create(&helper->thread, NULL, help, helper);
     helper->is_working = helper->is_started;
     pthread_cond_signal(&helper->call);
 }

@@ -209,7 +209,8 @@ static void account(struct line *line, struct link *link, const struct frame *fr
 static void gather(struct link *link, struct frames *due, nanoseconds now, nanoseconds ahead) {
     while (due->count < MOST_FRAMES_IN_A_STEP && lane_next(link->lane) <= now + ahead) {
         struct frame *frame = NULL;
-        if (lane_next_is_from_queue(link->lane) && !tc_has_room(link, now)) lane_put_off(link->lane, now + ahead + RETRY);
+        bool must_wait = lane_next_is_from_queue(link->lane) && !tc_has_room(link, now);
+        if (must_wait) lane_put_off(link->lane, now + ahead + RETRY);
         else frame = lane_step(link->lane);
         if (!frame) continue;
         frames_add(due, frame);
@@ -227,7 +228,8 @@ static void release(struct line *line, struct link *link, const struct frames *d
     size_t at = 0;
     for (const struct frame *frame = due->first; frame; frame = frame->next, at++) {
         times[at] = clock_now();
-        if (sendto(line->sender, frame->bytes, frame->size, 0, (const void *)&exit, sizeof exit) < 0) errors[at] = errno;
+        if (sendto(line->sender, frame->bytes, frame->size, 0, (const void *)&exit, sizeof exit) < 0)
+            errors[at] = errno;
     }
     pthread_mutex_lock(&line->lock);
     link->is_sending = false;
