@@ -8,8 +8,10 @@ from pathlib import Path
 import pytest
 
 SCRIPT = Path(__file__).parents[1] / "run"
+LINE = "topologies/testbed/line"
+SETTINGS = ["setup.cfg", "setup.py", "requirements.lock", f"{LINE}/main.c"]
 REAL = "awk bash cat cp date dirname env find grep mkdir mktemp readlink rm sha256sum stat tee touch"
-INSTALLED = "chromium ifconfig ip iperf3 mnexec modprobe ovs-vswitchd ping tcpdump"
+INSTALLED = "cc chromium cppcheck ifconfig ip iperf3 mnexec modprobe ovs-vswitchd ping tcpdump"
 STAND_INS = {
     "sudo": '"$@"',
     "apt-get": """
@@ -30,6 +32,7 @@ STAND_INS = {
         case $* in
         *realpath*) echo "$0" ;;
         *"[:2] >"*) [[ ! -e $TOOLS/newer-python ]] ;;
+        *compileall*) touch topologies/testbed/line/delay_line-0 ;;
         "-m venv"*) mkdir -p "$3/bin" "$3/lib/python/site-packages"; cp "$0" "$3/bin/python" ;;
         *--only-binary*) [[ ! -e $TOOLS/no-wheels ]] && cp "$TOOLS/minicast" .venv/bin ;;
         "-m pip"*" uv") ;;
@@ -45,12 +48,13 @@ class Machine:
     def __init__(self, folder):
         self.tools, self.checkout, self.log = folder / "tools", folder / "my checkout", folder / "log"
         self.tools.mkdir()
-        (self.checkout / "tests").mkdir(parents=True)
+        for subfolder in ("tests", LINE):
+            (self.checkout / subfolder).mkdir(parents=True)
         for name in REAL.split():
             (self.tools / name).symlink_to(shutil.which(name))
         for name, body in (dict.fromkeys(INSTALLED.split(), "") | STAND_INS).items():
             self.add(name, body)
-        for name in ("run", "setup.cfg", "pyproject.toml", "requirements.lock", "tests/find-browser"):
+        for name in ("run", "pyproject.toml", "tests/find-browser", *SETTINGS):
             shutil.copy(SCRIPT.parent / name, self.checkout / name)
 
     def add(self, name, body=""):
@@ -87,6 +91,13 @@ def test_only_what_is_missing_is_installed_and_only_once(machine):
     assert "install" not in machine.run("demo")
 
 
+def test_a_compiler_is_installed_and_a_missing_delay_line_is_built_again(machine):
+    (machine.tools / "cc").unlink()
+    assert "install --no-install-recommends gcc ffmpeg\n" in machine.run("demo")
+    (machine.checkout / LINE / "delay_line-0").unlink()
+    assert "--editable .\n" in machine.run("demo")
+
+
 def test_only_newly_installed_daemons_are_switched_off(machine):
     asked = machine.run("setup")
     assert "invoke-rc.d openvswitch-new stop\nupdate-rc.d openvswitch-new disable" in asked
@@ -118,7 +129,7 @@ def test_arguments_reach_pytest_and_its_status_returns(machine):
     assert machine.done.stdout == "[-k][one or two][]"
 
 
-@pytest.mark.parametrize("name", ["setup.cfg", "requirements.lock"])
+@pytest.mark.parametrize("name", SETTINGS)
 def test_changed_settings_are_installed_into_the_same_environment(machine, name):
     machine.run("setup")
     with (machine.checkout / name).open("a") as settings:

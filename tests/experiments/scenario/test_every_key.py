@@ -321,7 +321,7 @@ def _outcome(engine, content):
     timeline = [entry for entry in plan.timeline if entry[0] < plan.duration_s]
     if engine == "model":
         timeline = [entry for entry in timeline if not isinstance(entry[1], StartCommand)]
-    backend = scenario.network.backend if engine == "emulation" else None
+    backend = (scenario.network.backend, scenario.network.offload) if engine == "emulation" else None
     order = [plan.duration_s, plan.network, timeline, plan.services, scenario.seed, backend]
     result = hashlib.sha256(repr(contents(order, engine, of_policies)).encode()).digest()
     if any("steady state" in note or "steady flows" in note for note in plan.notes):  # its agent is a closure
