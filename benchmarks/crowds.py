@@ -34,8 +34,8 @@ def measure(viewers: int) -> str:
         run = json.loads(command.communicate()[0])["runs"][0]
         decoding = {event.viewer for event in read_events(out / "events", Played) if event.frames_decoded}
     return (
-        f"{len(players)} viewers, {len(decoding)} decoding: PSS {sum(memory_mb) / viewers:.0f} MB each, at most "
-        f"{max(memory_mb):.0f}; CPU {sum(cores[each] for each in players) / viewers:.1%} of a core each, "
+        f"{viewers} viewers in {len(players)} processes, {len(decoding)} decoding: "
+        f"PSS {sum(memory_mb) / viewers:.0f} MB each; CPU {sum(cores[each] for each in players) / viewers:.1%} of a core each, "
         f"{sum(cores.values()):.2f} cores in all; {run['fidelity']}; {run['metrics']}"
     )
 

@@ -99,13 +99,16 @@ def live(settings: list[str], folder: Path, imports: Path | None) -> Figures:
 
 def cases(data: Path | None) -> dict[str, Callable[[Path, Path | None], Figures]]:
     ladder = "[{rate: 1Mbit, height: 360}, {rate: 2Mbit, height: 540}, {rate: 4Mbit, height: 720}]"
+    large = ["viewers.count=20", "viewers.rate=10Mbit", "video.fps=30", f"video.ladder={ladder}"]
     found = {
         "one-switch-50": partial(line_of_switches, 1, 50, 5),
         "one-switch-400": partial(line_of_switches, 1, 400, 5),
         "six-switches-100": partial(line_of_switches, 6, 100, 1.43),
         "twenty-switches": partial(line_of_switches, 20, 0, 0.1),
+        "80-viewers": partial(live, ["viewers.count=80"]),
         "150-viewers": partial(live, ["viewers.count=150"]),
-        "720p": partial(live, ["viewers.count=20", "viewers.rate=10Mbit", "video.fps=30", f"video.ladder={ladder}"]),
+        "720p": partial(live, large),
+        "720p-ultrafast": partial(live, [*large, "video.preset=ultrafast"]),
     }
     if data:
         topology = data.absolute() / "topologies" / "zoo" / "Cogentco.graphml"

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from minicast.common.events import Clock
+
 
 @dataclass(frozen=True)
 class ServePorts:
@@ -20,6 +22,15 @@ class FollowBridges:
 
     sockets: dict[str, Path]
     """Where `ovs-ofctl` calls each."""
+
+
+@dataclass(frozen=True)
+class KeepPulse:
+    """To the offload, at time 0. While it is held up, so is every message of the controller's."""
+
+    clock: Clock
+    events_folder: Path
+    pulse_file: Path
 
 
 @dataclass(frozen=True)

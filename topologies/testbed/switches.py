@@ -13,7 +13,7 @@ from minicast.common.linux.daemon import START_TIMEOUT_S, Daemon, PythonDaemon
 from minicast.common.linux.syscalls import Priority, borrow_descriptor
 from minicast.topologies.network import End, Switch
 from minicast.topologies.testbed.machine import Datapath
-from minicast.topologies.testbed.messages import FollowBridges, ServePorts
+from minicast.topologies.testbed.messages import FollowBridges, KeepPulse, ServePorts
 from minicast.topologies.testbed.offload.codegen import SWITCH_MARK
 from minicast.topologies.testbed.programs import execute
 from minicast.topologies.testbed.ring import take_drop_count, take_only_marked
@@ -92,14 +92,14 @@ class Switches:
         if not steps:
             return
         proxies = {bridge: self._proxy(bridge) for bridge in new_bridges}
-        self._instruct_offload(ServePorts(interfaces, proxies, ("127.0.0.1", CONTROLLER_PORT)))
+        self.instruct_offload(ServePorts(interfaces, proxies, ("127.0.0.1", CONTROLLER_PORT)))
         execute(["ovs-vsctl", f"--timeout={START_TIMEOUT_S:.0f}", *(word for step in steps for word in ("--", *step))])
         self._check_ports()
         if probe:
             execute(["ovs-ofctl", "add-flow", _HIDDEN_BRIDGE, "actions=in_port"])
         if self._datapath == "netdev":
             self._adopt_port_sockets({socket.if_nametoindex(name) for names in interfaces.values() for name in names})
-        self._instruct_offload(FollowBridges({bridge: self._scratch / f"{bridge}.mgmt" for bridge in interfaces}))
+        self.instruct_offload(FollowBridges({bridge: self._scratch / f"{bridge}.mgmt" for bridge in interfaces}))
 
     def take_drop_count(self) -> int:
         """Frames since the last call that the userspace switch was too slow to take, or failed to send."""
@@ -114,7 +114,7 @@ class Switches:
     def _proxy(self, bridge: str) -> Path:
         return self._scratch / f"{bridge}.controller"
 
-    def _instruct_offload(self, order: ServePorts | FollowBridges) -> None:
+    def instruct_offload(self, order: ServePorts | FollowBridges | KeepPulse) -> None:
         if self.offload:
             self.offload.send(order)
             self.offload.receive()

@@ -22,6 +22,7 @@ from minicast.experiments.engines.emulation.evidence import Evidence
 from minicast.experiments.engines.emulation.messages import Ended, Order, SealedChange
 from minicast.experiments.engines.emulation.operator import TestbedOperator
 from minicast.experiments.engines.emulation.processes import Processes
+from minicast.experiments.engines.emulation.watchdog import Watchdog
 from minicast.experiments.engines.links import LinkControl
 from minicast.experiments.plan.changes import (
     Grow,
@@ -34,6 +35,7 @@ from minicast.experiments.plan.changes import (
     StartCommand,
 )
 from minicast.topologies.testbed.machine import SCRATCH
+from minicast.topologies.testbed.messages import KeepPulse
 from minicast.topologies.testbed.programs import batch, execute, silence_ipv6
 from minicast.topologies.testbed.testbed import Testbed
 
@@ -92,6 +94,11 @@ class RunSession:
         self._links = LinkControl(testbed.wires, self._operator, self._timers, clock, self._log)
         self._links.open(list(order.network.links.values()), list(order.network.media.values()), 0.0)
         self._operator.start(clock, order.folder / "events", SCRATCH / "pulse-controller")
+        self._watchdogs = [self._operator.watchdog]
+        if offload := testbed.switches.offload:
+            pulse_file = SCRATCH / "pulse-offload"
+            testbed.switches.instruct_offload(KeepPulse(clock, order.folder / "events", pulse_file))
+            self._watchdogs.append(Watchdog("the offload", offload.process.pid, pulse_file, offload.log))
         self._processes.begin(testbed, clock, self._log)
         self._evidence.begin(self._log)
         for time_s, change in order.timeline:
@@ -118,7 +125,7 @@ class RunSession:
         stop_processes = partial(self._processes.stop, agents_must_end=is_complete)
         steps: list[Callable[[], None]] = [self._close_measurements, stop_processes, self._close_capture]
         if is_complete:
-            steps.append(self._operator.watchdog.await_sign_of_life)
+            steps += [watchdog.await_sign_of_life for watchdog in self._watchdogs]
         # After a fault, keep whatever can still be collected.
         for step in steps:
             try:
@@ -191,7 +198,8 @@ class RunSession:
     def _sample(self) -> None:
         for daemon in self._daemons():
             daemon.check()
-        self._operator.watchdog.look()
+        for watchdog in self._watchdogs:
+            watchdog.look()
         self._processes.check_pulses()
         self._record_counters()
         names = {daemon.process.pid: f"the {daemon.name}" for daemon in self._daemons()}

@@ -1,4 +1,4 @@
-"""Fails the run when an agent or the controller hangs, or a policy does not answer."""
+"""Fails the run when an agent, the controller or the offload hangs, or a policy does not answer."""
 
 import contextlib
 import os

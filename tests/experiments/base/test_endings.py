@@ -125,6 +125,17 @@ def test_a_paused_data_plane_is_not_ok(start, word):
     assert any("data plane paused" in reason for reason in fidelity["reasons"])
 
 
+def test_a_pause_of_the_offload_holds_up_the_controller_and_is_not_ok(start):
+    run = start("4s", "--no-report")
+    if not any("offload" in " ".join(each.cmdline()) for each in run.members if is_alive(each)):
+        pytest.skip("this machine has no offload")
+    daemon = run.member("offload.daemon")
+    daemon.suspend()
+    time.sleep(2)
+    daemon.resume()
+    assert any("offload did not respond" in reason for reason in run.finish(0)["fidelity"]["reasons"])
+
+
 def test_more_traffic_than_the_machine_can_forward_is_not_ok(run_scenario):
     (run,) = run_scenario("""
         network:

@@ -7,8 +7,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from minicast.common.events import EventLog
 from minicast.common.linux.daemon import connect_to_parent
-from minicast.topologies.testbed.messages import FollowBridges, ServePorts
+from minicast.common.linux.pulse import BEAT_S, Pulse
+from minicast.topologies.testbed.messages import FollowBridges, KeepPulse, ServePorts
 from minicast.topologies.testbed.netlink import TrafficControl
 from minicast.topologies.testbed.offload.card import Card
 from minicast.topologies.testbed.offload.mirror import Mirror
@@ -24,7 +26,16 @@ class Offload:
         self._mirrors: dict[str, Mirror] = {}
         self._servers: list[asyncio.Server] = []
 
-    async def serve_ports(self, order: ServePorts) -> None:
+    async def obey(self, order: ServePorts | FollowBridges | KeepPulse) -> None:
+        match order:
+            case ServePorts():
+                await self._serve_ports(order)
+            case FollowBridges(sockets):
+                await asyncio.gather(*(self._follow(self._mirrors[name], file) for name, file in sockets.items()))
+            case KeepPulse(clock, events_folder, pulse_file):
+                self._tasks.create_task(_beat(Pulse(pulse_file, EventLog(events_folder, "offload", clock))))
+
+    async def _serve_ports(self, order: ServePorts) -> None:
         for bridge, interfaces in order.interfaces.items():
             if bridge not in self._mirrors:
                 mirror = self._mirrors[bridge] = Mirror(Card(self._control), bridge in order.controller_sockets)
@@ -32,9 +43,6 @@ class Offload:
                     await self._listen(socket_file, mirror, lambda: asyncio.open_connection(*order.controller), True)
             for interface in interfaces:
                 self._mirrors[bridge].card.serve(interface)
-
-    async def follow_bridges(self, order: FollowBridges) -> None:
-        await asyncio.gather(*(self._follow(self._mirrors[name], file) for name, file in order.sockets.items()))
 
     async def _follow(self, mirror: Mirror, socket_file: Path) -> None:
         if not mirror.ready.is_set():
@@ -62,6 +70,12 @@ class Offload:
         self._servers.append(await asyncio.start_unix_server(accept, socket_file))
 
 
+async def _beat(pulse: Pulse) -> None:
+    while True:
+        pulse.beat()
+        await asyncio.sleep(BEAT_S)
+
+
 async def serve(parent: Connection) -> None:
     """Acknowledges each order. A fault in any task ends the process, and so the run."""
     told = asyncio.Event()
@@ -71,8 +85,7 @@ async def serve(parent: Connection) -> None:
         while await told.wait():
             told.clear()
             if parent.poll():
-                order = parent.recv()
-                await (offload.serve_ports(order) if isinstance(order, ServePorts) else offload.follow_bridges(order))
+                await offload.obey(parent.recv())
                 parent.send(None)
 
 

@@ -1,7 +1,6 @@
 """Keeps a card's rules the same as its switch's. It asks the switch for them, so it never has to judge a change."""
 
 import asyncio
-import contextlib
 import struct
 import time
 from collections.abc import Callable, Iterable
@@ -45,6 +44,7 @@ class Mirror:
         self._news = Client(openflow.V1_0, self._hear)
         self._idle = idleness.IdleRules()
         self._is_stale = asyncio.Event()
+        self._has_idle_rules = asyncio.Event()
         self._refreshing = asyncio.Lock()
 
     async def follow(self, socket_file: Path) -> None:
@@ -56,12 +56,14 @@ class Mirror:
             self._news.send(Kind.EXPERIMENTER, _OTHER_IDENTITY)
             await self._news.statistics(Statistic.NICIRA, _WATCH)
             self.ready.set()
-            while True:
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._is_stale.wait(), _IDLE_REVIEW_S)
-                    await asyncio.sleep(_PATIENCE_S)
-                if self._is_stale.is_set() or self._idle:
+            tasks.create_task(self._review_idle_rules())
+            while await self._is_stale.wait():
+                await asyncio.sleep(_PATIENCE_S)
+                if self._is_stale.is_set():
                     await self.refresh()
+
+    def refresh_soon(self) -> None:
+        self._is_stale.set()
 
     def withdraw(self, is_withdrawn: bool) -> None:
         """The card has no rules unless the controller speaks OpenFlow 1.3, through our proxy."""
@@ -90,6 +92,12 @@ class Mirror:
             for key, removal in self._idle.review(found, self.card.tallies).items():
                 _remember(self.timed_out, key, None)
                 self._questions.send(Kind.FLOW_MOD, removal)
+            (self._has_idle_rules.set if self._idle else self._has_idle_rules.clear)()
+
+    async def _review_idle_rules(self) -> None:
+        while await self._has_idle_rules.wait():
+            await asyncio.sleep(_IDLE_REVIEW_S)
+            await self.refresh()
 
     def _hear(self, message: bytes) -> None:
         if not openflow.is_statistics_reply(message):

@@ -64,6 +64,7 @@ class Proxy:
                 task.result()
         if self._is_controller:
             self._mirror.withdraw(True)
+        self._mirror.refresh_soon()  # the client may have left in the middle of a change
 
     async def _carry_requests(self) -> None:
         async for batch in openflow.batches(self._from_client):
