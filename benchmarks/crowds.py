@@ -35,7 +35,8 @@ def measure(viewers: int) -> str:
         decoding = {event.viewer for event in read_events(out / "events", Played) if event.frames_decoded}
     return (
         f"{viewers} viewers in {len(players)} processes, {len(decoding)} decoding: "
-        f"PSS {sum(memory_mb) / viewers:.0f} MB each; CPU {sum(cores[each] for each in players) / viewers:.1%} of a core each, "
+        f"PSS {sum(memory_mb) / viewers:.0f} MB each; "
+        f"CPU {sum(cores[each] for each in players) / viewers:.1%} of a core each, "
         f"{sum(cores.values()):.2f} cores in all; {run['fidelity']}; {run['metrics']}"
     )
 
