@@ -1,6 +1,7 @@
 """The tracks of a channel, and the pace at which their segments are made."""
 
 from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
 from typing import Literal
 
 
@@ -11,7 +12,7 @@ class Track:
     bitrate_bps: float
     _: KW_ONLY
     kind: Literal["video", "audio"] = "video"
-    codec: Literal["h264", "vp9"] = "h264"
+    codec: Literal["h264", "vp9", "av1", "aac", "opus"] = "h264"
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,16 @@ class Rung(Track):
     height: int
 
 
+def exact_rate(fps: float) -> Fraction:
+    """A frame rate as the fraction that it stands for, such as 30000/1001."""
+    return Fraction(fps).limit_denominator(1001)
+
+
 @dataclass(frozen=True)
 class Cadence:
     """Frame i is captured at i / fps on the run's clock, and belongs to segment i // segment_frames."""
 
-    fps: int
+    fps: float
     segment_frames: int
     chunk_frames: int
 

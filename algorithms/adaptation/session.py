@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import index
 
 from minicast.algorithms.adaptation.playout import Playout
@@ -85,6 +85,15 @@ class Session:
             self._number = max(0, math.ceil(join_s / self._segment_s))
         whole = self._chunk_s >= self._segment_s
         return self._number, self._start_s + (self._number + whole) * self._segment_s
+
+    def next_listed(self, now_s: float, starts_s: Mapping[int, float]) -> int:
+        """Like `next_segment`, from the media times of those that are listed. It may name the one after them."""
+        join_s, number = self._playout.join_point_s(now_s, self._chunk_s) - self._start_s, self._number
+        is_behind = number is not None and starts_s.get(number, math.inf) < join_s - self._playout.settings.max_drift_s
+        if number is None or is_behind or number < min(starts_s):
+            number = min((each for each, start_s in starts_s.items() if start_s >= join_s), default=max(starts_s))
+        self._number = number
+        return number
 
     def choose(self, bitrates_bps: Sequence[float], now_s: float) -> int:
         """Asks the policy. The ladder, lowest first, may differ from the last time."""

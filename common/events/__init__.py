@@ -142,8 +142,8 @@ class Clock:
     zero_unix: float
 
     @classmethod
-    def starting_now(cls) -> "Clock":
-        return cls(time.monotonic(), time.time())
+    def starting_now(cls, or_in_s: float = 0.0) -> "Clock":
+        return cls(time.monotonic() + or_in_s, time.time() + or_in_s)
 
     def now(self) -> float:
         return time.monotonic() - self.zero_monotonic

@@ -9,10 +9,13 @@ class ViewerEvent(Event):
 
 
 class ViewerJoined(ViewerEvent, kind="viewer_joined"):
-    """A viewer may join again, after a change of channel or a restart. The first release did not log `decodes`."""
+    """A viewer may join again, after a change of channel or a restart. `player` names one in a browser. The first
+    release did not log `decodes`.
+    """
 
     host: str
     decodes: bool | None = None
+    player: str | None = None
 
 
 class ViewerLeft(ViewerEvent, kind="viewer_left"):
@@ -102,6 +105,24 @@ class BufferLevel(ViewerEvent, kind="buffer"):
 
     level_s: float
     speed: float
+
+
+class Heard(ViewerEvent, kind="heard"):
+    """A time mark in the sound was played, so long after it was made."""
+
+    latency_ms: float
+
+
+class LatencyClaimed(ViewerEvent, kind="latency_claimed"):
+    """What a player in a browser says that its latency is. A few times a second."""
+
+    latency_ms: float
+
+
+class PlayerComplained(ViewerEvent, kind="player_complained"):
+    """An error that a player in a browser reported. It may have carried on."""
+
+    message: str
 
 
 class Viewport(ViewerEvent, kind="viewport"):

@@ -55,3 +55,16 @@ class Pulled(SegmentEvent, kind="pulled"):
     bytes: int
     server: str
     first_byte_s: float | None
+
+
+class Served(SegmentEvent, kind="served"):
+    """A server has sent so much of it to this address."""
+
+    bytes: int
+    peer: str | None
+
+
+class CacheStarted(Event, kind="cache_started"):
+    """Its writer's host passes on what this host serves."""
+
+    origin: str

@@ -1,4 +1,4 @@
-"""The CPU time that H.264 takes on a reference core. It is calculated, so that nothing rests on a timing."""
+"""The CPU time that video takes on a reference core. It is calculated, so that nothing rests on a timing."""
 
 from minicast.media.track import Rung
 
@@ -15,12 +15,15 @@ _EFFORT = {
     "medium": (1.0, 5.0),
 }
 """Factors on the cost of decoding and of encoding, by x264's preset."""
+_ENCODING_BY_CODEC = {"h264": 1.0, "vp9": 2.2, "av1": 1.6}
+"""Rough ratios at the default preset."""
 
 
-def decoding_cores(rung: Rung, fps: int, preset: str) -> float:
+def decoding_cores(rung: Rung, fps: float, preset: str) -> float:
     cores = fps * (_FRAME_S + rung.width * rung.height * _DECODED_PIXEL_S) + rung.bitrate_bps * _DECODED_BIT_S
     return cores * _EFFORT[preset][0]
 
 
-def encoding_cores(rung: Rung, fps: int, preset: str) -> float:
-    return (fps * rung.width * rung.height * _ENCODED_PIXEL_S + rung.bitrate_bps * _ENCODED_BIT_S) * _EFFORT[preset][1]
+def encoding_cores(rung: Rung, fps: float, preset: str) -> float:
+    cores = fps * rung.width * rung.height * _ENCODED_PIXEL_S + rung.bitrate_bps * _ENCODED_BIT_S
+    return cores * _EFFORT[preset][1] * _ENCODING_BY_CODEC[rung.codec]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from minicast.media.codecs.h264 import ChunkPacker, TrackEncoder
+from minicast.media.codecs.video import ChunkPacker, TrackEncoder
 from minicast.media.measure.stamp import stamp_frame
 from minicast.media.source.cache import cached, file_identity
 from minicast.media.source.clip import Source

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import fmean, median
 
 from minicast.media.codecs.cost import decoding_cores, encoding_cores
-from minicast.media.codecs.h264 import EncodedChunk, TrackDecoder, TrackEncoder
+from minicast.media.codecs.video import EncodedChunk, TrackDecoder, TrackEncoder
 from minicast.media.measure.quality import vmaf_scores
 from minicast.media.measure.stamp import stamp_frame
 from minicast.media.packaging.cmaf import Chunk, ChunkReader, TrackHeader

@@ -1,4 +1,4 @@
-"""Fragmented MP4 (CMAF) for one H.264 or VP9 track: initialisation segments and chunks, written and read.
+"""Fragmented MP4 (CMAF) for one track of video or sound: initialisation segments and chunks, written and read.
 
 ffmpeg's muxer holds each frame back until the next arrives, so live chunks are written here. The reader also takes
 what ffmpeg writes.
@@ -6,14 +6,15 @@ what ffmpeg writes.
 
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 _FRAGMENT_HAS_MOOF_BASE = 0x020000
 _KEY_FRAME_FLAGS, _OTHER_FRAME_FLAGS = 0x02000000, 0x01010000
 _IDENTITY_MATRIX = struct.pack(">9i", 0x10000, 0, 0, 0, 0x10000, 0, 0, 0, 0x40000000)
-_VISUAL_ENTRY_BYTES = 78
+_VISUAL_ENTRY_BYTES, _SOUND_ENTRY_BYTES = 78, 28
 _MAX_BOX_BYTES = 2**30
-_CONFIGURATION_BOXES = {b"avc1": b"avcC", b"vp09": b"vpcC"}
+_CONFIGURATION_BOXES = {b"avc1": b"avcC", b"hvc1": b"hvcC", b"hev1": b"hvcC", b"vp09": b"vpcC", b"av01": b"av1C"}
+_SOUND_BOXES = {b"mp4a": b"esds", b"Opus": b"dOps"}
 SEGMENT_START = struct.pack(">I4s4sI4s4s", 24, b"styp", b"cmfs", 0, b"cmfs", b"msdh")
 """Goes before a segment's first chunk."""
 
@@ -30,14 +31,18 @@ class TrackHeader:
     height: int
     timescale: int
     configuration: bytes
-    """The content of the `avcC` or `vpcC` box."""
+    """The content of the codec's box, such as `avcC`. For AAC, the AudioSpecificConfig within it."""
     default_duration: int = 0
     default_size: int = 0
     sample_entry: bytes = b"avc1"
 
     @property
     def codecs(self) -> str:
-        """As an MPD names it."""
+        """As an MPD names it, for the codecs that are written here."""
+        if self.sample_entry in _SOUND_BOXES:
+            return "opus" if self.sample_entry == b"Opus" else f"mp4a.40.{self.configuration[0] >> 3}"
+        if self.sample_entry == b"av01":
+            return f"av01.{self.configuration[1] >> 5}.{self.configuration[1] & 31:02}M.08"
         if self.sample_entry == b"vp09":
             profile, level, depth = self.configuration[4:7]
             return f"vp09.{profile:02}.{level:02}.{depth >> 4:02}"
@@ -51,6 +56,8 @@ class Chunk:
     start_s: float
     duration_s: float
     samples: list[bytes]
+    end_byte: int = field(default=0, compare=False)
+    """Where in its segment it ends."""
 
 
 def _box(kind: bytes, *parts: bytes) -> bytes:
@@ -61,13 +68,30 @@ def _fields(kind: bytes, layout: str, *values: object) -> bytes:
     return _box(kind, struct.pack(">" + layout, *values))
 
 
+def _video_entry(header: TrackHeader) -> bytes:
+    fields = struct.pack(">6xH16xHHII4xH32xHh", 1, header.width, header.height, 0x480000, 0x480000, 1, 24, -1)
+    return _box(header.sample_entry, fields, _box(_CONFIGURATION_BOXES[header.sample_entry], header.configuration))
+
+
+def _sound_entry(header: TrackHeader) -> bytes:
+    """Mono."""
+
+    def descriptor(tag: int, content: bytes) -> bytes:
+        return bytes([tag, len(content)]) + content
+
+    content = header.configuration
+    if header.sample_entry == b"mp4a":
+        decoder = descriptor(4, b"\x40\x15" + bytes(11) + descriptor(5, content))
+        content = bytes(4) + descriptor(3, bytes(3) + decoder + descriptor(6, b"\2"))
+    fields = struct.pack(">6xH8xHH4xI", 1, 1, 16, header.timescale << 16)
+    return _box(header.sample_entry, fields, _box(_SOUND_BOXES[header.sample_entry], content))
+
+
 def write_init(header: TrackHeader) -> bytes:
-    size = (header.width, header.height)
-    entry = struct.pack(">6xH16xHHII4xH32xHh", 1, *size, 0x480000, 0x480000, 1, 24, -1)
-    configuration = _box(_CONFIGURATION_BOXES[header.sample_entry], header.configuration)
+    is_sound = header.sample_entry in _SOUND_BOXES
     tables = _box(
         b"stbl",
-        _box(b"stsd", struct.pack(">4xI", 1), _box(header.sample_entry, entry, configuration)),
+        _box(b"stsd", struct.pack(">4xI", 1), _sound_entry(header) if is_sound else _video_entry(header)),
         *(_fields(empty, "8x") for empty in (b"stts", b"stsc", b"stco")),
         _fields(b"stsz", "12x"),
     )
@@ -75,10 +99,11 @@ def write_init(header: TrackHeader) -> bytes:
     media = _box(
         b"mdia",
         _fields(b"mdhd", "12xI4xH2x", header.timescale, 0x55C4),  # the language is "und"
-        _fields(b"hdlr", "8x4s12x6s", b"vide", b"video"),
-        _box(b"minf", _fields(b"vmhd", "I8x", 1), references, tables),
+        _fields(b"hdlr", "8x4s12x6s", *((b"soun", b"sound") if is_sound else (b"vide", b"video"))),
+        _box(b"minf", _fields(b"smhd", "8x") if is_sound else _fields(b"vmhd", "I8x", 1), references, tables),
     )
-    track = _fields(b"tkhd", "I8xI24x36sII", 3, 1, _IDENTITY_MATRIX, header.width << 16, header.height << 16)
+    size = header.width << 16, header.height << 16
+    track = _fields(b"tkhd", "I8xI20xH2x36sII", 3, 1, is_sound << 8, _IDENTITY_MATRIX, *size)
     return _fields(b"ftyp", "4sI4s4s", b"iso6", 0, b"iso6", b"cmfc") + _box(
         b"moov",
         _fields(b"mvhd", "12xI4xIH10x36s24xI", header.timescale, 0x10000, 0x100, _IDENTITY_MATRIX, 2),
@@ -87,14 +112,17 @@ def write_init(header: TrackHeader) -> bytes:
     )
 
 
-def write_chunk(samples: Sequence[bytes], start_ticks: int, frame_ticks: int, *, key: bool, sequence: int) -> bytes:
-    """Frames without reordering, of which only the first may be a key frame."""
+def write_chunk(
+    samples: Sequence[bytes], start_ticks: int, frame_ticks: int, *, key: bool | None, sequence: int
+) -> bytes:
+    """Frames without reordering, of which only the first may be a key frame. With `key` None, all are, as in sound."""
+    other_flags = _KEY_FRAME_FLAGS if key is None else _OTHER_FRAME_FLAGS
 
     def moof(data_offset: int) -> bytes:
-        first_flags = _KEY_FRAME_FLAGS if key else _OTHER_FRAME_FLAGS
+        first_flags = _KEY_FRAME_FLAGS if key else other_flags
         fragment = _box(
             b"traf",
-            _fields(b"tfhd", "IIII", _FRAGMENT_HAS_MOOF_BASE | 0x28, 1, frame_ticks, _OTHER_FRAME_FLAGS),
+            _fields(b"tfhd", "IIII", _FRAGMENT_HAS_MOOF_BASE | 0x28, 1, frame_ticks, other_flags),
             _fields(b"tfdt", "IQ", 1 << 24, start_ticks),
             _fields(b"trun", f"IIiI{len(samples)}I", 0x205, len(samples), data_offset, first_flags, *map(len, samples)),
         )
@@ -126,8 +154,8 @@ def read_init(data: bytes) -> TrackHeader:
     media = _find(data, b"moov", b"trak", b"mdia")
     clock = _find(media, b"mdhd")
     kind, entry = next(_children(_find(media, b"minf", b"stbl", b"stsd")[8:]), (b"", b""))
-    if kind not in _CONFIGURATION_BOXES:
-        raise MalformedMediaError(f"the track holds {kind!r}, not H.264 or VP9")
+    if kind not in _CONFIGURATION_BOXES | _SOUND_BOXES:
+        raise MalformedMediaError(f"the track holds {kind!r}, not H.264, H.265, VP9, AV1, AAC or Opus")
     try:
         (timescale,) = struct.unpack_from(">I", clock, 20 if clock[:1] == b"\1" else 12)
         width, height = struct.unpack_from(">HH", entry, 24)
@@ -136,8 +164,34 @@ def read_init(data: bytes) -> TrackHeader:
         raise MalformedMediaError("the initialisation segment is cut short") from None
     if not timescale:
         raise MalformedMediaError("the track's timescale is 0")
+    if kind in _SOUND_BOXES:
+        box = _find(entry[_SOUND_ENTRY_BYTES:], _SOUND_BOXES[kind])
+        return TrackHeader(0, 0, timescale, _aac_configuration(box) if kind == b"mp4a" else box, duration, size, kind)
     configuration = _find(entry[_VISUAL_ENTRY_BYTES:], _CONFIGURATION_BOXES[kind])
     return TrackHeader(width, height, timescale, configuration, duration, size, kind)
+
+
+def _aac_configuration(esds: bytes) -> bytes:
+    """The third of three nested descriptors (ISO/IEC 14496-1), after the fixed fields of the outer two."""
+    position = 4
+    try:
+        for fields_bytes in (3, 13, 0):
+            position += 1
+            while esds[position] & 0x80:
+                position += 1
+            size, position = esds[position], position + 1 + fields_bytes
+    except IndexError:
+        raise MalformedMediaError("the description of the AAC track is cut short") from None
+    return esds[position : position + size]
+
+
+def shift_chunk(data: bytes, ticks: int) -> bytes:
+    """The boxes that end with one `mdat`, so much later in time. Its frames stay as they are."""
+    if not ticks:
+        return data
+    clock = _find(data, b"moof", b"traf", b"tfdt")
+    later = (int.from_bytes(clock[4:], "big") + ticks).to_bytes(len(clock) - 4, "big")
+    return data.replace(b"tfdt" + clock, b"tfdt" + clock[:4] + later, 1)
 
 
 class ChunkReader:
@@ -147,6 +201,7 @@ class ChunkReader:
         self._header = header
         self._pending = bytearray()
         self._moof = b""
+        self._read_bytes = 0
 
     @property
     def between_chunks(self) -> bool:
@@ -164,6 +219,7 @@ class ChunkReader:
                 break
             content = bytes(self._pending[8:size])
             del self._pending[:size]
+            self._read_bytes += size
             if kind == b"moof":
                 self._moof = content
             elif kind == b"mdat":
@@ -193,7 +249,7 @@ class ChunkReader:
             ticks += own.get(0x100, defaults.get(0x8, self._header.default_duration))
             samples.append(mdat[offset : offset + size])
             offset += size
-        return Chunk(start_ticks / self._header.timescale, ticks / self._header.timescale, samples)
+        return Chunk(start_ticks / self._header.timescale, ticks / self._header.timescale, samples, self._read_bytes)
 
 
 def _optional_fields(data: bytes, position: int, flags: int, bits: Sequence[int]) -> dict[int, int]:

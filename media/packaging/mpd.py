@@ -2,21 +2,25 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from fractions import Fraction
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from lxml import etree
 
 from minicast.common.files.xml import Element, element_error
 from minicast.media.packaging.cmaf import MalformedMediaError
+from minicast.media.track import exact_rate
 
 NAMESPACE = "urn:mpeg:dash:schema:mpd:2011"
 _SRD_SCHEME = "urn:mpeg:dash:srd:2014"
+_CHANNELS_SCHEME = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011"
 _TIMESCALE = 90_000
+_MOST_REPEATS = 1_000_000
 _IDENTIFIER = re.compile(r"\$([^$]*?)(?:%0(\d{1,2})d)?\$")
 _COUNT = r"(\d{1,12}(?:\.\d*)?|\.\d+)"
 _DURATION = re.compile(rf"P(?:{_COUNT}Y)?(?:{_COUNT}M)?(?:{_COUNT}D)?(?:T(?:{_COUNT}H)?(?:{_COUNT}M)?(?:{_COUNT}S)?)?")
@@ -36,9 +40,17 @@ class Representation:
     """A tile's x, y, width and height, then the whole picture's width and height (SRD)."""
 
 
+class Span(NamedTuple):
+    """A segment's place in media time."""
+
+    number: int
+    start_s: float
+    duration_s: float
+
+
 @dataclass(frozen=True)
 class Manifest:
-    """Segment `start_number + n` covers the media times from n to n + 1 times `segment_s`."""
+    """Segment `start_number + n` covers the media times from n to n + 1 times `segment_s`, unless a timeline says."""
 
     representations: tuple[Representation, ...]
     """Neighbours with the same region form an adaptation set. A ladder is read lowest first."""
@@ -56,8 +68,21 @@ class Manifest:
     init_template: str = "$RepresentationID$/init.mp4"
     media_template: str = "$RepresentationID$/$Number$.m4s"
     mime_type: str = "video/mp4"
+    sound: Representation | None = None
+    latency_s: float | None = None
+    """What players should aim at (`ServiceDescription`)."""
+    timeline: tuple[Span, ...] | None = None
+    """The video's latest segments, where their lengths vary. A server fills it in from what it holds."""
+    sound_timeline: tuple[Span, ...] = ()
+
+    @property
+    def tracks(self) -> tuple[Representation, ...]:
+        return (*self.representations, self.sound) if self.sound else self.representations
 
     def number_at(self, media_s: float) -> int:
+        if self.timeline:
+            later = (each.number for each in self.timeline if media_s < each.start_s + each.duration_s - 1e-4)
+            return next(later, self.timeline[-1].number + 1)
         return self.start_number + max(0, math.floor(media_s / self.segment_s + 1e-9))
 
     def start_of(self, number: int) -> float:
@@ -97,11 +122,11 @@ def _add(parent: Element, name: str, **attributes: object) -> Element:
     return etree.SubElement(parent, _tag(name), written)
 
 
-def _date(unix: float) -> str:
+def iso_date(unix: float) -> str:
     return datetime.fromtimestamp(unix, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def write_mpd(manifest: Manifest, now_unix: float) -> bytes:
+def write_mpd(manifest: Manifest, now_unix: float, clock_url: str | None = None) -> bytes:
     # ffmpeg counts in whole, unsigned seconds: it loses its place if the window or the delay predates the stream.
     age_s = max(0, math.floor(now_unix) - math.floor(manifest.start_unix))
     two_segments_s = math.ceil(2 * manifest.segment_s)
@@ -110,8 +135,8 @@ def write_mpd(manifest: Manifest, now_unix: float) -> bytes:
     attributes = {
         "profiles": "urn:mpeg:dash:profile:isoff-live:2011",
         "type": "dynamic",
-        "availabilityStartTime": _date(manifest.start_unix),
-        "publishTime": _date(now_unix),
+        "availabilityStartTime": iso_date(manifest.start_unix),
+        "publishTime": iso_date(now_unix),
         "minimumUpdatePeriod": f"PT{manifest.update_s:.3f}S",
         "timeShiftBufferDepth": f"PT{window_s:.3f}S",
         "suggestedPresentationDelay": f"PT{min(two_segments_s, age_s)}S",
@@ -119,10 +144,18 @@ def write_mpd(manifest: Manifest, now_unix: float) -> bytes:
         "minBufferTime": f"PT{manifest.segment_s:.3f}S",
     }
     root = etree.Element(_tag("MPD"), attributes, nsmap={None: NAMESPACE})  # type: ignore[dict-item]
+    if manifest.latency_s:
+        service = _add(root, "ServiceDescription", id=0)
+        _add(service, "Latency", target=round(1000 * manifest.latency_s))
+        _add(service, "PlaybackRate", min=0.95, max=1.2)
     period = _add(root, "Period", id=0, start="PT0S")
     for index, (_, members) in enumerate(groupby(manifest.representations, lambda each: each.region)):
         _add_adaptation_set(period, manifest, index, list(members))
-    _add(root, "UTCTiming", schemeIdUri="urn:mpeg:dash:utc:direct:2014", value=_date(now_unix))
+    if manifest.sound:
+        _add_sound(period, manifest, manifest.sound)
+    if clock_url:  # first, since dash.js cuts the other kind to whole seconds
+        _add(root, "UTCTiming", schemeIdUri="urn:mpeg:dash:utc:http-iso:2014", value=clock_url)
+    _add(root, "UTCTiming", schemeIdUri="urn:mpeg:dash:utc:direct:2014", value=iso_date(now_unix))
     return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)
 
 
@@ -133,23 +166,13 @@ def _add_adaptation_set(period: Element, manifest: Manifest, index: int, members
         id=index,
         contentType="video",
         mimeType=manifest.mime_type,
-        frameRate=Fraction(manifest.fps).limit_denominator(1001),
+        frameRate=exact_rate(manifest.fps),
         segmentAlignment="true",
         startWithSAP=1,
     )
     if region := members[0].region:
         _add(group, "SupplementalProperty", schemeIdUri=_SRD_SCHEME, value=",".join(map(str, (0, *region))))
-    _add(
-        group,
-        "SegmentTemplate",
-        timescale=_TIMESCALE,
-        duration=round(manifest.segment_s * _TIMESCALE),
-        startNumber=manifest.start_number,
-        initialization=manifest.init_template,
-        media=manifest.media_template,
-        availabilityTimeOffset=f"{manifest.segment_s - manifest.chunk_s:.6f}" if manifest.chunk_s else None,
-        availabilityTimeComplete="false" if manifest.chunk_s else None,
-    )
+    _add_template(group, manifest, manifest.timeline)
     # ffmpeg opens the representations one after another, and plays the best. Listed last, it would start seconds late.
     for each in _by_bitrate(members, highest_first=True):
         _add(
@@ -164,6 +187,33 @@ def _add_adaptation_set(period: Element, manifest: Manifest, index: int, members
         )
 
 
+def _add_sound(period: Element, manifest: Manifest, sound: Representation) -> None:
+    kind = {"contentType": "audio", "mimeType": "audio/mp4", "segmentAlignment": "true", "startWithSAP": 1}
+    group = _add(period, "AdaptationSet", id=len(period), **kind)
+    _add(group, "AudioChannelConfiguration", schemeIdUri=_CHANNELS_SCHEME, value=1)
+    _add_template(group, manifest, None if manifest.timeline is None else manifest.sound_timeline)
+    _add(group, "Representation", id=sound.track, bandwidth=round(sound.bitrate_bps), codecs=sound.codecs)
+
+
+def _add_template(group: Element, manifest: Manifest, timeline: Sequence[Span] | None) -> None:
+    template = _add(
+        group,
+        "SegmentTemplate",
+        timescale=_TIMESCALE,
+        duration=round(manifest.segment_s * _TIMESCALE) if timeline is None else None,
+        startNumber=timeline[0].number if timeline else manifest.start_number,
+        initialization=manifest.init_template,
+        media=manifest.media_template,
+        availabilityTimeOffset=f"{manifest.segment_s - manifest.chunk_s:.6f}" if manifest.chunk_s else None,
+        availabilityTimeComplete="false" if manifest.chunk_s else None,
+    )
+    if timeline is not None:
+        listed = _add(template, "SegmentTimeline")
+        for _, start_s, duration_s in timeline:
+            start, end = round(start_s * _TIMESCALE), round((start_s + duration_s) * _TIMESCALE)
+            _add(listed, "S", t=start, d=end - start)
+
+
 def _by_bitrate(members: Iterable[Representation], *, highest_first: bool) -> list[Representation]:
     """Orders the rungs of a ladder. Layers keep their order."""
     members = list(members)
@@ -173,7 +223,7 @@ def _by_bitrate(members: Iterable[Representation], *, highest_first: bool) -> li
 
 
 def read_mpd(data: bytes) -> Manifest:
-    """The video of a live manifest's last period. All its representations must share one segment template."""
+    """A live manifest's last period, with its first sound. All the representations must share one segment template."""
     try:
         return _read_manifest(etree.fromstring(data, etree.XMLParser(resolve_entities=False, no_network=True)))
     except (etree.XMLSyntaxError, LookupError, ValueError, ArithmeticError) as error:
@@ -209,15 +259,15 @@ def _unix(date: str) -> float:
 
 def _read_manifest(root: Element) -> Manifest:
     period = root.findall("{*}Period")[-1]
-    videos = [
-        (group, element)
-        for group in period.iterfind("{*}AdaptationSet")
-        for element in group.iterfind("{*}Representation")
-        if inherited(group, element).get("mimeType", "").startswith("video/")
-    ]
+    videos, sounds = _of_type(period, "video/"), _of_type(period, "audio/")
     first = inherited(*videos[0])
-    template = inherited(*(level.find("{*}SegmentTemplate") for level in (period, *videos[0])))
-    segment_s = int(template["duration"]) / int(template.get("timescale", 1))
+    template, timeline = _read_template(period, *videos[0])
+    if timeline is None:
+        segment_s = int(template["duration"]) / int(template.get("timescale", 1))
+    else:
+        stated_s = parse_seconds(root.get("maxSegmentDuration", "PT0S"))
+        segment_s = max((each.duration_s for each in timeline), default=stated_s)
+    aim = root.find("{*}ServiceDescription/{*}Latency[@target]")
     if segment_s <= 0:
         raise ValueError("segments take no time")
     for name in ("initialization", "media"):  # refused now, and not when a player comes to use it
@@ -240,7 +290,37 @@ def _read_manifest(root: Element) -> Manifest:
         init_template=template["initialization"],
         media_template=template["media"],
         mime_type=first["mimeType"],
+        sound=_read_representation(*sounds[0]) if sounds else None,
+        latency_s=None if aim is None else int(aim.get("target", "")) / 1000,
+        timeline=timeline,
+        sound_timeline=(_read_template(period, *sounds[0])[1] or ()) if sounds else (),
     )
+
+
+def _of_type(period: Element, prefix: str) -> list[tuple[Element, Element]]:
+    """Representations, each after its adaptation set."""
+    return [
+        (group, element)
+        for group in period.iterfind("{*}AdaptationSet")
+        for element in group.iterfind("{*}Representation")
+        if inherited(group, element).get("mimeType", "").startswith(prefix)
+    ]
+
+
+def _read_template(*levels: Element) -> tuple[dict[str, str], tuple[Span, ...] | None]:
+    template = inherited(*(level.find("{*}SegmentTemplate") for level in levels))
+    found = (level.find("{*}SegmentTemplate/{*}SegmentTimeline") for level in reversed(levels))
+    listed = next((each for each in found if each is not None), None)
+    return template, None if listed is None else tuple(_read_spans(listed, template))
+
+
+def _read_spans(listed: Element, template: dict[str, str]) -> Iterator[Span]:
+    number, timescale, ticks = int(template.get("startNumber", 1)), int(template.get("timescale", 1)), 0
+    for run in listed.iterfind("{*}S"):
+        ticks, length = int(run.get("t", ticks)), int(run.get("d", ""))
+        for _ in range(1 + min(max(0, int(run.get("r", 0))), _MOST_REPEATS)):
+            yield Span(number, ticks / timescale, length / timescale)
+            number, ticks = number + 1, ticks + length
 
 
 def _read_representation(group: Element, element: Element) -> Representation:

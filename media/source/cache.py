@@ -1,4 +1,4 @@
-"""A disk cache for video that is prepared or encoded ahead of a run. It may be deleted at any time between runs."""
+"""A disk cache for what is prepared, encoded or fetched ahead of a run. It may be deleted at any time between runs."""
 
 import contextlib
 import hashlib
@@ -25,13 +25,17 @@ def unwritable_cache(folder: Path, reason: str | None) -> InputError:
     return InputError(f"the video cache cannot be written ({reason})", file=folder, fix=fix)
 
 
+def cache_entry(kind: str, key: object, suffix: str = "") -> Path:
+    return cache_folder() / kind / (hashlib.sha256(repr(key).encode()).hexdigest()[:24] + suffix)
+
+
 def cached(kind: str, key: object, make: Callable[[Path], None], suffix: str = "") -> Path:
     """The file or folder that `make(path)` creates, made only if this `key` is new. It appears whole or not at all.
 
     The key's `repr` must hold all that the result depends on, with a version number for `make` itself.
     """
-    folder = cache_folder() / kind
-    entry = folder / (hashlib.sha256(repr(key).encode()).hexdigest()[:24] + suffix)
+    entry = cache_entry(kind, key, suffix)
+    folder = entry.parent
     if entry.exists():
         return entry
     with contextlib.ExitStack() as cleanup:

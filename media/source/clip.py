@@ -21,6 +21,7 @@ from minicast.media.source.cache import cache_folder, cached, file_identity, unw
 from minicast.media.source.container import open_input
 from minicast.media.source.conversion import PREPARED_X264, convert_in_process
 from minicast.media.source.dash_content import find_pieces
+from minicast.media.track import exact_rate
 
 _DEFAULT_CREDIT = "Big Buck Bunny, (c) 2008 Blender Foundation, www.bigbuckbunny.org, CC BY 3.0"
 _FIX = "Give a clip that ffmpeg can play, such as an MP4 file."
@@ -53,7 +54,7 @@ class Source:
     path: Path
     width: int
     height: int
-    fps: int
+    fps: float
 
     def duration_s(self) -> float:
         with open_input(f"file:{self.path}") as container:
@@ -94,7 +95,7 @@ def open_clip(path: Path | None) -> Clip:
         raise InputError(f"it cannot be read as video ({error.strerror})", file=path, fix=_FIX) from None
 
 
-def prepare_source(clip: Clip, size: tuple[int, int], fps: int, length_s: float) -> Source:
+def prepare_source(clip: Clip, size: tuple[int, int], fps: float, length_s: float) -> Source:
     """The clip at this size and frame rate, from the cache. Little more than the first `length_s` is converted."""
     if max(size) > _MAX_ASPECT * min(size):
         cause = f"a picture of {clip.width}x{clip.height} is too narrow to carry a time stamp"
@@ -105,7 +106,7 @@ def prepare_source(clip: Clip, size: tuple[int, int], fps: int, length_s: float)
         if not has_ffmpeg():
             convert_in_process(clip.path, target, size, fps, limit_s)
             return
-        regular = _video_of(clip.path).filter("fps", fps=fps, eof_action="pass")
+        regular = _video_of(clip.path).filter("fps", fps=exact_rate(fps), eof_action="pass")
         pictures = regular.filter("scale", *size, out_range="tv").filter("setsar", 1)
         output = pictures.output(f"file:{target}", t=limit_s, pix_fmt="yuv420p", vcodec="libx264", **PREPARED_X264)
         run_ffmpeg(output, clip.path)

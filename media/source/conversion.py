@@ -1,20 +1,20 @@
 """Prepares a clip with PyAV alone, for a machine that lacks the ffmpeg program."""
 
-from fractions import Fraction
 from pathlib import Path
 
 import av
 import numpy as np
 
 from minicast.media.source.container import open_input
+from minicast.media.track import exact_rate
 
 PREPARED_X264 = {"preset": "superfast", "tune": "fastdecode", "crf": "16", "bf": "0"}
 
 
-def convert_in_process(clip: Path, target: Path, size: tuple[int, int], fps: int, limit_s: float) -> None:
+def convert_in_process(clip: Path, target: Path, size: tuple[int, int], fps: float, limit_s: float) -> None:
     """Each frame is repeated or dropped to give the steady rate."""
     with open_input(f"file:{clip}") as source, av.open(f"file:{target}", "w") as output:
-        stream = output.add_stream("libx264", fps, PREPARED_X264)
+        stream = output.add_stream("libx264", exact_rate(fps), PREPARED_X264)
         assert isinstance(stream, av.VideoStream)
         (stream.width, stream.height), stream.pix_fmt = size, "yuv420p"
         first_s, index = None, 0
@@ -25,7 +25,7 @@ def convert_in_process(clip: Path, target: Path, size: tuple[int, int], fps: int
                 break
             while index <= round((time_s - first_s) * fps):
                 picture = _upright(frame).reformat(*size, "yuv420p")
-                picture.pts, picture.time_base, index = index, Fraction(1, fps), index + 1
+                picture.pts, picture.time_base, index = index, 1 / exact_rate(fps), index + 1
                 output.mux(stream.encode(picture))
         output.mux(stream.encode(None))
 

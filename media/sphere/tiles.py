@@ -8,8 +8,8 @@ from pathlib import Path
 
 import av
 
-from minicast.media.codecs.h264 import TrackDecoder, TrackEncoder
 from minicast.media.codecs.recorded import Recording
+from minicast.media.codecs.video import TrackDecoder, TrackEncoder
 from minicast.media.measure.stamp import plane_of, read_stamp, stamp_frame
 from minicast.media.packaging.cmaf import SEGMENT_START, ChunkReader, MalformedMediaError, TrackHeader, write_chunk
 from minicast.media.packaging.mpd import Representation
@@ -136,7 +136,7 @@ class CutClip:
     def segment(self, track: str, header: TrackHeader, number: int) -> bytes:
         """With the media time of segment `number`. The stamps in its pictures count from the start of the loop."""
         stored = (self.folder / f"{track}.{number % self.segments}").read_bytes()
-        first, frame_ticks = number * self.cadence.segment_frames, header.timescale // self.cadence.fps
+        first, frame_ticks = number * self.cadence.segment_frames, round(header.timescale / self.cadence.fps)
         samples = _samples(header, stored)
         return SEGMENT_START + write_chunk(samples, first * frame_ticks, frame_ticks, key=True, sequence=first + 1)
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from minicast.media.codecs.h264 import TrackDecoder, TrackEncoder
+from minicast.media.codecs.video import TrackDecoder, TrackEncoder
 from minicast.media.measure.stamp import plane_of, read_stamp, stamp_frame
 from minicast.media.packaging.cmaf import ChunkReader, MalformedMediaError, read_init
 from minicast.media.source.clip import open_clip, prepare_source

@@ -2,17 +2,20 @@ import pytest
 from lxml import etree
 
 from minicast.media.packaging.cmaf import MalformedMediaError
-from minicast.media.packaging.mpd import Manifest, Representation, expand_template, read_mpd, write_mpd
+from minicast.media.packaging.mpd import Manifest, Representation, Span, expand_template, read_mpd, write_mpd
 
 START = 1_800_000_000.25
 LADDER = (Representation("a", 250e3, 320, 180, "avc1.64000c"), Representation("b", 600e3, 480, 270, "avc1.640015"))
 LAYERS = (LADDER[0], Representation("top", 1e6, 640, 360, "vp09.00.30.08", depends_on=("a",)))
 TILES = tuple(Representation(f"t{x}", 1e5, 160, 160, "avc1.64000c", region=(x, 0, 1, 1, 2, 1)) for x in (0, 1))
+SOUND, SPANS = Representation("sound", 64e3, 0, 0, "mp4a.40.2"), (Span(3, 4.5, 2), Span(4, 6.5, 1.25))
 MANIFESTS = [
     Manifest(LADDER, START, 1, 25),
     Manifest(LADDER, START, 2, 30, chunk_s=0.1),
     Manifest(LAYERS, START, 1, 25),
     Manifest(TILES, START, 0.5, 24),
+    Manifest(LADDER, START, 1.001, 30000 / 1001, chunk_s=0.1001, sound=SOUND, latency_s=1.0),
+    Manifest(LADDER, START, 2, 25, start_number=3, sound=SOUND, timeline=SPANS, sound_timeline=SPANS[1:]),
 ]
 
 
@@ -35,7 +38,7 @@ def schemas(reference_data):
 def test_manifests_are_valid_in_both_editions_of_the_schema(schemas, manifest):
     assert len(schemas) == 2
     for schema in schemas:
-        schema.assertValid(etree.fromstring(write_mpd(manifest, START + 5)))
+        schema.assertValid(etree.fromstring(write_mpd(manifest, START + 5, "http://origin/time")))
 
 
 @pytest.mark.parametrize("manifest", MANIFESTS)

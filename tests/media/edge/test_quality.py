@@ -5,8 +5,8 @@ import av
 import numpy as np
 import pytest
 
-from minicast.media.codecs.h264 import TrackDecoder, TrackEncoder
 from minicast.media.codecs.transcode import Transcoder, profile_ladder
+from minicast.media.codecs.video import TrackDecoder, TrackEncoder
 from minicast.media.measure.quality import sampled_vmaf_scores, vmaf_scores
 from minicast.media.measure.stamp import plane_of, read_stamp, stamp_frame
 from minicast.media.packaging.cmaf import ChunkReader

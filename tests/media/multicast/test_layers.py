@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
-from minicast.media.codecs.h264 import TrackDecoder
 from minicast.media.codecs.svc.layers import LayerFormat, superframes
 from minicast.media.codecs.svc.loop import encode_loop
 from minicast.media.codecs.svc.superframe import join_superframe, split_superframe
+from minicast.media.codecs.video import TrackDecoder
 from minicast.media.measure.stamp import plane_of, read_stamp
 from minicast.media.packaging.cmaf import write_init
 from minicast.media.packaging.mpd import read_mpd, write_mpd
