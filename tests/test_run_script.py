@@ -11,7 +11,9 @@ SCRIPT = Path(__file__).parents[1] / "run"
 LINE = "topologies/testbed/line"
 SETTINGS = ["setup.cfg", "setup.py", "requirements.lock", f"{LINE}/main.c"]
 REAL = "awk bash cat cp date dirname env find grep mkdir mktemp readlink rm sha256sum stat tee touch"
-INSTALLED = "cc chromium cppcheck ifconfig ip iperf3 mnexec modprobe ovs-vswitchd ping tcpdump"
+INSTALLED = """
+    caddy cc chromium chromium-headless-shell cppcheck ifconfig ip iperf3 mnexec modprobe npm ovs-vswitchd ping tcpdump
+    varnishd"""
 STAND_INS = {
     "sudo": '"$@"',
     "apt-get": """
@@ -230,6 +232,19 @@ def test_another_browser_will_do(machine, name, settings):
     machine.add(name)
     assert "apt-" not in machine.run("setup", **settings)
     assert "skipped" not in machine.done.stderr
+
+
+@pytest.mark.parametrize("is_offered", [True, False])
+def test_setup_installs_servers_and_players_where_it_can_and_the_demo_does_not(machine, is_offered):
+    machine.add("ffmpeg")
+    (machine.tools / "candidate").write_text("2.6.2-5" if is_offered else "(none)")
+    for name in ("caddy", "chromium-headless-shell"):
+        (machine.tools / name).unlink()
+    assert not {"caddy", "minicast.agents.browser.bundles"} & set(machine.run("demo").split())
+    asked = machine.run("setup")
+    assert ("install --no-install-recommends caddy chromium-headless-shell\n" in asked) == is_offered
+    assert ("could not install caddy" in machine.done.stderr) != is_offered
+    assert "-m minicast.agents.browser.bundles" in asked
 
 
 def test_a_wrong_browser_setting_is_refused(machine):

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 from minicast.agents.runtime.context import Context
 from minicast.agents.server.store import Segment
@@ -14,6 +15,7 @@ from minicast.media.packaging.mpd import Manifest, write_mpd
 
 _GIVE_UP_AFTER_S = 10.0
 _QUEUED_SEGMENTS = 60
+_MOST_AT_ONCE = 2
 
 
 class Broadcast:
@@ -23,9 +25,20 @@ class Broadcast:
         self.channel, self.manifest, self.inits = channel, manifest, inits
         self.queues = {track: asyncio.Queue[Segment](_QUEUED_SEGMENTS) for track in inits}
         """Each track's segments in order. Each is queued with its first chunk, and grows until it is complete."""
+        self._made_s: WeakKeyDictionary[Segment, float] = WeakKeyDictionary()
 
-    def offer(self, segment: Segment) -> None:
-        """Queues a segment. If the uploader is stuck, the oldest makes room."""
+    def ends_s(self, segment: Segment) -> float:
+        """When it is, or should be, complete."""
+        made_s = self._made_s.get(segment)
+        return self.manifest.start_of(segment.name.number + 1) if made_s is None else made_s + self.manifest.segment_s
+
+    def offer(self, segment: Segment, made_s: float | None = None) -> None:
+        """Queues a segment, with the time of its first chunk if its number does not tell.
+
+        If the uploader is stuck, the oldest makes room.
+        """
+        if made_s is not None:
+            self._made_s[segment] = made_s
         queue = self.queues[segment.name.track]
         if queue.full():
             queue.get_nowait()
@@ -66,7 +79,7 @@ class HttpUploader:
         async with HttpTransport() as transport, asyncio.TaskGroup() as tasks:
             tasks.create_task(self._keep_announced(transport, broadcast, failed))
             for track in broadcast.queues:
-                tasks.create_task(self._send_track(context, transport, broadcast, track, failed))
+                tasks.create_task(self._send_track(context, broadcast, track, failed))
 
     async def _keep_announced(self, transport: Transport, broadcast: Broadcast, failed: asyncio.Event) -> None:
         """After any failure, since the server may have restarted with nothing; and now and then, in case it has."""
@@ -78,23 +91,43 @@ class HttpUploader:
             except OSError:
                 await asyncio.sleep(RETRY_PAUSE_S / 4)
 
-    async def _send_track(
-        self, context: Context, transport: Transport, broadcast: Broadcast, track: str, failed: asyncio.Event
-    ) -> None:
-        manifest, failures = broadcast.manifest, 0
-        while True:
-            segment = await broadcast.queues[track].get()
-            while (started_s := context.clock.now()) < manifest.start_of(segment.name.number + 1) + _GIVE_UP_AFTER_S:
-                try:
-                    async with asyncio.timeout(manifest.segment_s + patience_s(failures)):
-                        await put_segment(transport, self.server_url, segment)
-                except OSError:
-                    failures += 1
-                    failed.set()
-                    await asyncio.sleep(RETRY_PAUSE_S)
-                else:
-                    failures = 0
-                    context.log.emit(Uploaded(*segment.name, segment.size_bytes, round(started_s, 6)))
-                    break
+    async def _send_track(self, context: Context, broadcast: Broadcast, track: str, failed: asyncio.Event) -> None:
+        """On connections of its own, whose congestion windows suit its rate.
+
+        Under low latency a segment does not wait for the answer to the one before, which on a long path would hold up
+        its first chunks by a round trip.
+        """
+        slots = asyncio.Semaphore(_MOST_AT_ONCE if broadcast.manifest.chunk_s else 1)
+        async with HttpTransport() as transport, asyncio.TaskGroup() as tasks:
+            sender = _Sender(context, transport, self.server_url, broadcast, failed)
+            while True:
+                await slots.acquire()
+                sending = tasks.create_task(sender.send(await broadcast.queues[track].get()))
+                sending.add_done_callback(lambda _: slots.release())
+
+
+@dataclass
+class _Sender:
+    context: Context
+    transport: Transport
+    server_url: str
+    broadcast: Broadcast
+    failed: asyncio.Event
+    failures: int = 0
+    """In a row."""
+
+    async def send(self, segment: Segment) -> None:
+        context, broadcast = self.context, self.broadcast
+        while (started_s := context.clock.now()) < broadcast.ends_s(segment) + _GIVE_UP_AFTER_S:
+            try:
+                async with asyncio.timeout(broadcast.manifest.segment_s + patience_s(self.failures)):
+                    await put_segment(self.transport, self.server_url, segment)
+            except OSError:
+                self.failures += 1
+                self.failed.set()
+                await asyncio.sleep(RETRY_PAUSE_S)
             else:
-                context.log.emit(UploadDropped(*segment.name))
+                self.failures = 0
+                context.log.emit(Uploaded(*segment.name, segment.size_bytes, round(started_s, 6)))
+                return
+        context.log.emit(UploadDropped(*segment.name))

@@ -16,7 +16,7 @@ from minicast.agents.server.store import Segment, SegmentName, SegmentStore
 from minicast.agents.transport.http import HttpTransport
 from minicast.algorithms.edge.events import Listed
 from minicast.media.packaging.cmaf import read_init
-from minicast.media.packaging.mpd import Manifest, Representation, write_mpd
+from minicast.media.packaging.mpd import Manifest, Representation
 from minicast.media.track import Rung
 
 _OVERDUE_SEGMENTS = 1.5
@@ -46,6 +46,7 @@ async def main(context: Context, config: EdgeOriginConfig) -> None:
         group.create_task(origin.run(config.port))
         for puller in pullers.values():
             group.create_task(puller.run())
+            group.create_task(puller.copy_sound())
         while True:
             origin.review()
             await asyncio.sleep(_REVIEW_S)
@@ -66,28 +67,32 @@ class _Origin(SegmentServer):
     async def find_segment(self, name: SegmentName) -> Segment | None:
         """A request is held only while its segment may still come, so a viewer learns at once that it must switch."""
 
+        if (
+            (manifest := self.store.manifests.get(name.channel))
+            and manifest.sound
+            and name.track == manifest.sound.track
+        ):
+            return await super().find_segment(name)
+
         def settled() -> bool | None:
             passed = (self.store.newest(name.channel, name.track) or 0) > name.number
             awaited = name.number <= self._awaited_through.get((name.channel, name.track), -1)
             expected = awaited or name.track in self._listed.get(name.channel, ())
             return bool(self.store.get(name)) or passed or not expected or None
 
-        manifest = self.store.manifests.get(name.channel)
         await self.store.wait_for(settled, _OFF_AIR_S + (3 * manifest.segment_s if manifest else 0))
         return self.store.get(name)
 
-    async def _get_manifest(self, request: web.Request) -> web.Response:
-        channel = request.match_info["channel"]
+    async def find_manifest(self, channel: str) -> Manifest | None:
         manifest = await self.store.wait_for(lambda: self.store.manifests.get(channel), _OFF_AIR_S)
         if manifest is None:
-            raise web.HTTPNotFound
-        now_unix = self.context.clock.zero_unix + self.context.clock.now()
+            return None
         first = max(self._unbroken_from(channel, each.track) for each in manifest.representations)
         if first > manifest.start_number:
             # A segment stays available for the window and its own length, counted from its end.
-            held_s = now_unix - manifest.start_unix - manifest.start_of(first + 1)
+            held_s = self.now_unix - manifest.start_unix - manifest.start_of(first + 1)
             manifest = replace(manifest, window_s=min(manifest.window_s, max(_LEAST_WINDOW_S, held_s)))
-        return web.Response(body=write_mpd(manifest, now_unix), content_type="application/dash+xml")
+        return manifest
 
     async def _put_segment(self, request: web.Request) -> web.Response:
         """After a restart, the refusal makes a task send its initialisation segment again."""

@@ -30,7 +30,7 @@ NewTranscoder = Callable[[TrackHeader, Rung, Cadence, str], Transcoder]
 
 @dataclass
 class Task:
-    """ffmpeg's decoder, scaler and x264 run in a thread of the task's own.
+    """ffmpeg's decoder, scaler and encoder run in a thread of the task's own.
 
     Under a quota of a fifth of a core, starting the ffmpeg program would alone take half a second.
     """
@@ -116,8 +116,8 @@ class Task:
 
     async def _open_transcoder(self) -> Transcoder:
         manifest = self.puller.manifest
-        spans_s = 1, manifest.segment_s, manifest.chunk_s or manifest.segment_s
-        cadence = Cadence(*(round(manifest.fps * span_s) for span_s in spans_s))
+        spans_s = manifest.segment_s, manifest.chunk_s or manifest.segment_s
+        cadence = Cadence(manifest.fps, *(round(manifest.fps * span_s) for span_s in spans_s))
         arguments = read_init(self.puller.init), self.rung, cadence, self.preset
         return await asyncio.get_running_loop().run_in_executor(self._thread, self.new_transcoder, *arguments)
 

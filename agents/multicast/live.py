@@ -10,8 +10,8 @@ from minicast.agents.server.store import SegmentName, SegmentStore
 from minicast.agents.transport.base import RETRY_PAUSE_S, StatusError, patience_s
 from minicast.agents.transport.dash import DashClient
 from minicast.agents.transport.http import HttpTransport
-from minicast.media.codecs.h264 import TrackDecoder
 from minicast.media.codecs.svc.layers import Frames, LayerEncoder, LayerFormat
+from minicast.media.codecs.video import TrackDecoder
 from minicast.media.packaging.cmaf import ChunkReader, MalformedMediaError, TrackHeader, read_init
 from minicast.media.packaging.mpd import Representation
 

@@ -1,11 +1,11 @@
-"""The player's decode part for H.264 in CMAF."""
+"""The player's decode part for video in CMAF."""
 
 from collections.abc import Iterator
 
 from minicast.agents.player.player import FramePicture, Picture
 from minicast.agents.runtime.context import Context
 from minicast.algorithms.adaptation.playout import Piece
-from minicast.media.codecs.h264 import TrackDecoder
+from minicast.media.codecs.video import TrackDecoder
 from minicast.media.packaging.cmaf import Chunk, TrackHeader
 from minicast.media.packaging.mpd import Representation
 

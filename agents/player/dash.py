@@ -2,24 +2,26 @@
 
 import asyncio
 import errno
-from collections.abc import AsyncGenerator
-from contextlib import aclosing
-from dataclasses import dataclass, field, replace
+from collections.abc import AsyncGenerator, Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
+from dataclasses import dataclass, field
 from functools import partial
 from http import HTTPStatus
 
-from minicast.agents.player.cmaf import cmaf_piece
-from minicast.agents.player.fetching import FetchLoop, stream_start_s
+from minicast.agents.player.fetching import stream_start_s
 from minicast.agents.player.player import Player
+from minicast.agents.player.stream import CmafStream
 from minicast.agents.runtime.context import Context
 from minicast.agents.transport.base import Transport
 from minicast.agents.transport.dash import DashClient
 from minicast.agents.transport.http import HttpTransport
 from minicast.algorithms.adaptation.policy import Policy
-from minicast.algorithms.adaptation.session import Transfer
 from minicast.common.events.playback import TunedIn
-from minicast.media.packaging.cmaf import ChunkReader, TrackHeader, read_init
+from minicast.media.packaging.cmaf import Chunk
 from minicast.media.packaging.mpd import Manifest, Representation
+
+# The last two are a proxy's words for a server that is not there yet.
+_NOT_YET = HTTPStatus.NOT_FOUND, HTTPStatus.BAD_GATEWAY, HTTPStatus.SERVICE_UNAVAILABLE
 
 
 @dataclass
@@ -30,9 +32,14 @@ class DashFetcher:
     policy: Policy
     abandons: bool = field(default=True, kw_only=True)
     """Whether a download that is too slow is given up for a lower rung."""
+    new_transport: Callable[[], Transport] = field(default=HttpTransport, kw_only=True)
 
     def connect(self) -> Transport:
-        return HttpTransport()
+        return self.new_transport()
+
+    def beside(self, transport: Transport) -> AbstractAsyncContextManager[Transport]:
+        """For other requests than the video's, so that segments keep their connection and its congestion window."""
+        return nullcontext(transport) if transport.is_multiplexed else self.connect()
 
     def ladder(self, manifest: Manifest) -> list[Representation]:
         """What the policy may choose from, lowest first."""
@@ -44,11 +51,11 @@ class DashFetcher:
 
     async def run(self, context: Context, player: Player) -> None:
         context.log.emit(TunedIn(*player.playout.who, self.manifest_url))
-        async with self.connect() as transport:
-            stream = _Stream(self, context, player, await tune_in(transport, self.manifest_url, player))
+        async with self.connect() as transport, self.beside(transport) as sound:
+            stream = _Stream(self, context, player, await tune_in(transport, self.manifest_url, player), sound)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(stream.follow_manifest())
-                tasks.create_task(stream.run())
+                tasks.create_task(stream.play())
 
 
 async def tune_in(transport: Transport, url: str, player: Player) -> DashClient:
@@ -59,16 +66,18 @@ async def tune_in(transport: Transport, url: str, player: Player) -> DashClient:
 
 def report_tuning_in(player: Player, error: Exception) -> None:
     """Waiting for the stream to begin is no failure."""
-    is_absent = getattr(error, "status", None) == HTTPStatus.NOT_FOUND
+    is_absent = getattr(error, "status", None) in _NOT_YET
     if not is_absent and getattr(error, "errno", None) != errno.ECONNREFUSED:
         player.fetch_failed(error)
 
 
-class _Stream(FetchLoop):
-    def __init__(self, fetcher: DashFetcher, context: Context, player: Player, client: DashClient) -> None:
+class _Stream(CmafStream):
+    def __init__(
+        self, fetcher: DashFetcher, context: Context, player: Player, client: DashClient, sound_transport: Transport
+    ) -> None:
         self._fetcher = fetcher
         self._client = client
-        self._headers: dict[Representation, TrackHeader] = {}
+        self._sound_transport = sound_transport
         super().__init__(context, player, fetcher.policy, fetcher.abandons)
 
     @property
@@ -82,35 +91,23 @@ class _Stream(FetchLoop):
         return await self._client.read_manifest(self.player.fetch_failed)
 
     async def follow_manifest(self) -> None:
-        """On a connection of its own, so that segments keep theirs and its congestion window."""
-        async with self._fetcher.connect() as transport:
+        async with self._fetcher.beside(self._client.transport) as transport:
             while True:
                 await asyncio.sleep(max(self.manifest.update_s, 0.5))
                 asked_s = self.context.clock.now()
                 await self._client.read_manifest(self.player.fetch_failed, transport)
                 self.session.note_round_trip(self.context.clock.now() - asked_s)
 
-    async def download(self, chosen: Representation, number: int, transfer: Transfer, silence_s: float) -> bool:
-        manifest = self.manifest
-        header, start_s = await self._header(chosen, silence_s), stream_start_s(self.context, manifest)
-        reader = ChunkReader(header)
-        url = self._client.media_url(chosen, number)
-        download = self._fetcher.download(self._client, url, whole=not manifest.chunk_s)
-        async with asyncio.timeout(silence_s) as timeout, aclosing(download) as parts:
-            async for data in parts:
-                timeout.reschedule(asyncio.get_running_loop().time() + silence_s)
-                chunks = (replace(chunk, start_s=chunk.start_s + start_s) for chunk in reader.feed(data))
-                pieces = [cmaf_piece(chosen, number, header, chunk) for chunk in chunks]
-                if not self.take(transfer, len(data), pieces, reader.between_chunks):
-                    return False
-        return True
+    def offset_s(self, number: int, first: Chunk) -> float:
+        return stream_start_s(self.context, self.manifest)
 
-    async def _header(self, chosen: Representation, timeout_s: float) -> TrackHeader:
-        if chosen not in self._headers:
-            url = self._client.init_url(chosen)
-            asked_s = self.context.clock.now()
-            async with asyncio.timeout(timeout_s):
-                parts = [data async for data in self._fetcher.download(self._client, url, whole=True)]
-            self.session.note_round_trip(self.context.clock.now() - asked_s)
-            self._headers[chosen] = read_init(b"".join(parts))
-        return self._headers[chosen]
+    def init_bytes(self, track: Representation) -> AsyncGenerator[bytes, None]:
+        return self._bytes(track, self._client.init_url(track), whole=True)
+
+    def media_bytes(self, track: Representation, number: int) -> AsyncGenerator[bytes, None]:
+        return self._bytes(track, self._client.media_url(track, number), whole=not self.manifest.chunk_s)
+
+    def _bytes(self, track: Representation, url: str, whole: bool) -> AsyncGenerator[bytes, None]:
+        if track == self.manifest.sound:
+            return self._sound_transport.stream(url, whole)
+        return self._fetcher.download(self._client, url, whole)

@@ -4,7 +4,7 @@ It moves no bytes itself. A subclass does, over HTTP or, for a modelled crowd, a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from minicast.agents.player.player import Player
 from minicast.agents.runtime.context import Context
@@ -16,6 +16,7 @@ from minicast.media.packaging.cmaf import MalformedMediaError
 from minicast.media.packaging.mpd import Manifest, Representation
 
 _SAME_CLOCK_S = 0.002
+_LISTING_POLL_S = 0.2
 
 
 def stream_start_s(context: Context, manifest: Manifest) -> float:
@@ -33,6 +34,7 @@ class FetchLoop(ABC):
         self.session = Session(policy, player.playout, *timing, abandons)
         self._failures = 0
         self._delivered = False
+        self.deliver: Callable[[Piece], None] = player.add
 
     @property
     @abstractmethod
@@ -54,7 +56,7 @@ class FetchLoop(ABC):
         """`pieces` are those that these bytes complete. False if the download is to be given up as too slow."""
         now_s = self.context.clock.now()
         for piece in pieces:
-            self.player.add(piece)
+            self.deliver(piece)
             self._delivered = True
         transfer.receive(size_bytes, now_s, ends_chunk)
         return ends_chunk or not self.session.should_abandon(transfer, now_s)
@@ -62,12 +64,30 @@ class FetchLoop(ABC):
     async def run(self) -> None:
         clock = self.context.clock
         while True:
-            index, due_s = self.session.next_segment(clock.now())
+            number, due_s = await self._next_segment()
             await self.context.sleep_until(due_s)
             self.player.play_unseen(clock.now())
             ladder = self.ladder()
             chosen = ladder[self.session.choose([each.bitrate_bps for each in ladder], clock.now())]
-            await self._fetch(chosen, self.manifest.start_number + index, due_s)
+            await self._fetch(chosen, number, due_s)
+
+    async def await_listing(self, number: int) -> None:
+        """Until the manifest's timeline may have reached this segment."""
+        await self.context.sleep_until(self.context.clock.now() + _LISTING_POLL_S)
+        await self.read_manifest()
+
+    async def _next_segment(self) -> tuple[int, float]:
+        """Its number, and when it is due at the server."""
+        while (timeline := self.manifest.timeline) is not None:
+            now_s = self.context.clock.now()
+            number = (
+                self.session.next_listed(now_s, {each.number: each.start_s for each in timeline}) if timeline else 0
+            )
+            if span := next((each for each in timeline if each.number == number), None):
+                return number, min(now_s, stream_start_s(self.context, self.manifest) + span.start_s + span.duration_s)
+            await self.await_listing(number)
+        index, due_s = self.session.next_segment(self.context.clock.now())
+        return self.manifest.start_number + index, due_s
 
     async def _fetch(self, chosen: Representation, number: int, due_s: float) -> None:
         clock = self.context.clock

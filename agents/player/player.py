@@ -5,7 +5,8 @@ Latency is the moment at which a frame is shown, minus the stamp read from its p
 
 import asyncio
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -17,14 +18,15 @@ from minicast.agents.runtime.lateness import LatenessMeter
 from minicast.agents.runtime.monitor import Monitor
 from minicast.agents.transport.base import failure_reason
 from minicast.algorithms.adaptation.playout import Piece, Playout, PlayoutSettings
-from minicast.common.events.playback import PictureSaved
-from minicast.media.codecs.h264 import thumbnail
+from minicast.common.events.playback import Heard, PictureSaved
+from minicast.media.codecs.video import thumbnail
+from minicast.media.measure.marks import Mark
 from minicast.media.measure.stamp import plane_of, read_stamp
 
 WHOLE_RUN = ((0.0, math.inf),)
 _ALLOWED_LATE_S = 0.15
 _SAVED_PICTURES = 3
-"""For the report, spread over the run."""
+_MARK_KNOWN_WITHIN_S = 0.25
 _SHORTEST_WAIT_S = 1e-6  # so that time moves on in the model too
 
 
@@ -79,29 +81,42 @@ class PlayerConfig:
 
 
 async def main(context: Context, config: PlayerConfig) -> None:
-    for from_s, until_s in config.sessions_s:
+    await watch_in_sessions(context, config.sessions_s, lambda: Player(context, config).run())
+
+
+async def watch_in_sessions(
+    context: Context, sessions_s: Sequence[tuple[float, float]], watch: Callable[[], Awaitable[None]]
+) -> None:
+    for from_s, until_s in sessions_s:
         await context.sleep_until(from_s)
         try:
             async with asyncio.timeout(until_s - context.clock.now() if until_s < context.duration_s else None) as stay:
-                await Player(context, config).run()
+                await watch()
         except TimeoutError:
             if not stay.expired():
                 raise
     raise Finished
 
 
+def picture_moments_s(context: Context) -> list[float]:
+    """When to save a picture for the report: a few times, spread over the run."""
+    moments_s = ((index + 0.5) * context.duration_s / _SAVED_PICTURES for index in range(_SAVED_PICTURES))
+    return [each for each in moments_s if each > context.clock.now()]
+
+
 class Player:
     def __init__(self, context: Context, config: PlayerConfig) -> None:
         self._context = context
         self._config = config
-        who, decodes = (context.name, config.channel), bool(config.decoder)
-        self.playout = Playout(config.playout, context.log.emit, who, context.clock.now(), context.host, decodes)
+        who, self.decodes = (context.name, config.channel), bool(config.decoder)
+        self.playout = Playout(config.playout, context.log.emit, who, context.clock.now(), context.host, self.decodes)
         self._arrival = asyncio.Event()
         self._pictures: Iterator[Picture | None] = iter(())
         self._lateness = LatenessMeter(context, "play-out", _ALLOWED_LATE_S)
         self._monitor = Monitor(context)
-        moments_s = ((index + 0.5) * context.duration_s / _SAVED_PICTURES for index in range(_SAVED_PICTURES))
-        self._save_at_s = [] if config.modelled else [each for each in moments_s if each > context.clock.now()]
+        self._save_at_s = [] if config.modelled else picture_moments_s(context)
+        self.marks: deque[Mark] = deque()
+        """Those of the sound that is still to be played, at their media times."""
 
     def fetch_failed(self, cause: Exception | str, track: str | None = None, number: int | None = None) -> None:
         """Logs a request that brought nothing. A manifest has no track, and an initialisation segment no number."""
@@ -159,7 +174,15 @@ class Player:
             if clock.now() >= self._context.duration_s:
                 return
             self._show(piece, picture, decode_s)
+            self._sound(piece.start_s + index * piece.frame_s)
             self._lateness.done(due_s)
+
+    def _sound(self, media_s: float) -> None:
+        """Sound runs on the pictures' clock, which is at this media time."""
+        while self.marks and self.marks[0].heard_s <= media_s:
+            if (ago_s := media_s - (mark := self.marks.popleft()).heard_s) < _MARK_KNOWN_WITHIN_S:
+                heard_s = self._context.clock.now() - ago_s
+                self.playout.emit(Heard(*self.playout.who, round(1000 * mark.age_s(heard_s), 1), t=heard_s))
 
     async def _wait_for_arrival(self, until_s: float | None) -> None:
         self._arrival.clear()

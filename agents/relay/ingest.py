@@ -15,7 +15,7 @@ from typing import Any
 from aiohttp import ClientError, web
 from aiohttp.http import HttpProcessingError
 
-from minicast.agents.broadcaster.broadcaster import Encoding
+from minicast.agents.broadcaster.encoding import Encoding
 from minicast.agents.relay.rtmp import RTMP_VERSION, Publishers
 from minicast.agents.relay.streams import listen, stream_protocol
 from minicast.agents.runtime.context import Context

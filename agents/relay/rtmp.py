@@ -19,7 +19,7 @@ from typing import Any
 import av
 
 from minicast.agents.broadcaster import broadcaster
-from minicast.agents.broadcaster.broadcaster import Encoding
+from minicast.agents.broadcaster.encoding import BroadcasterConfig, Encoding
 from minicast.agents.broadcaster.upload import HttpUploader
 from minicast.agents.relay.streams import Stream, splice
 from minicast.agents.runtime.context import Context
@@ -133,7 +133,7 @@ async def _broadcast(context: Context, encoding: Encoding, origin_url: str, chan
     """While pictures keep coming. The last is held to the end of its segment, and never fills one of its own."""
     camera = _Camera(Path(), pictures.rungs[-1].width, pictures.rungs[-1].height, encoding.cadence.fps, pictures)
     encoding = Encoding(camera, pictures.rungs, encoding.cadence, encoding.preset)
-    settings = broadcaster.BroadcasterConfig(channel, encoding, HttpUploader(origin_url))
+    settings = BroadcasterConfig(channel, encoding, HttpUploader(origin_url))
     clock, segment_s, stop_s = context.clock, encoding.cadence.segment_s, math.inf
     async with asyncio.TaskGroup() as tasks:
         sending = tasks.create_task(broadcaster.main(context, settings))

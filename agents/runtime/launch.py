@@ -25,6 +25,7 @@ class StartSealedAgent:
     own_priority: Priority | None
     members: tuple["StartSealedAgent", ...] = ()
     """If there are any, this only stands for the process that they share."""
+    is_early: bool = False
 
     @property
     def agents(self) -> tuple["StartSealedAgent", ...]:

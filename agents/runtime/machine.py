@@ -27,6 +27,7 @@ class TcpReading(NamedTuple):
 
 
 class Machine:
+    is_real = True
     keep_alive_s = 60.0
     """How long an idle HTTP connection is kept. aiohttp times it by the real clock."""
 

@@ -27,6 +27,10 @@ class Monitor:
         self._encoder = PreviewEncoder()
         self._next_s = 0.0
 
+    @property
+    def is_watched(self) -> bool:
+        return self._address is not None and os.path.exists(self._address)
+
     def offer(self, picture: av.VideoFrame | Callable[[], bytes]) -> None:
         """A frame that is on show now, or what makes a JPEG of it. The more CPU one takes, the fewer are sent."""
         now_s = time.monotonic()

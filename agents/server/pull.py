@@ -42,10 +42,19 @@ async def pull(
 
 
 class Puller:
-    """Copies the best track of a live DASH feed into a store, from the live edge on, once for all its readers."""
+    """Copies a live DASH track, by default the best, into a store from the live edge on, once for all its readers."""
 
-    def __init__(self, context: Context, transport: Transport, store: SegmentStore, channel: str, url: str) -> None:
+    def __init__(
+        self,
+        context: Context,
+        transport: Transport,
+        store: SegmentStore,
+        channel: str,
+        url: str,
+        track: Representation | None = None,
+    ) -> None:
         self._context = context
+        self._wanted = track
         self._client = DashClient(transport, url)
         self._store = store
         self.channel = channel
@@ -100,9 +109,19 @@ class Puller:
             if number < self.live_number() - _MOST_BEHIND_S / self.manifest.segment_s:
                 number = self.live_number()
 
+    async def copy_sound(self) -> None:
+        """Beside `run`, if the feed has any."""
+        await self.ready.wait()
+        if sound := self.manifest.sound:
+            init = await insist(lambda failures: self._client.read_init(sound, patience_s(failures)))
+            self._store.put_init(self.channel, sound.track, init)
+            await Puller(
+                self._context, self._client.transport, self._store, self.channel, self._client.url, sound
+            ).run()
+
     async def _describe(self, _: int) -> None:
         manifest = await self._client.read_manifest()
-        self.source = max(manifest.representations, key=lambda each: each.bitrate_bps)
+        self.source = self._wanted or max(manifest.representations, key=lambda each: each.bitrate_bps)
         self.manifest = replace(manifest, representations=(self.source,))
         self.init = await self._client.read_init(self.source, patience_s(0))
         self._first_number = self.live_number()

@@ -35,15 +35,21 @@ class Segment:
         self.size_bytes = 0
         self._parts: list[bytes] = []
         self._changed = _Signal()
+        self.on_growth: Callable[[], None] = lambda: None
 
     def append(self, data: bytes) -> None:
         self._parts.append(data)
         self.size_bytes += len(data)
         self._changed.give()
+        self.on_growth()
 
     def finish(self) -> None:
         self.complete = True
         self._changed.give()
+        self.on_growth()
+
+    def so_far(self) -> bytes:
+        return b"".join(self._parts)
 
     def abort(self) -> None:
         """Does nothing to a complete segment."""
@@ -74,7 +80,7 @@ class SegmentStore:
         self.manifests: dict[str, Manifest] = {}
         self.inits: dict[tuple[str, str], bytes] = {}
         self._tracks: dict[tuple[str, str], dict[int, Segment]] = {}
-        self._changed = _Signal()
+        self._changed, self._grown = _Signal(), _Signal()
 
     def announce(self, channel: str, manifest: Manifest) -> None:
         """Call it again whenever the channel's tracks change."""
@@ -87,14 +93,20 @@ class SegmentStore:
 
     def begin(self, name: SegmentName) -> Segment:
         """A new segment to `append` to and `finish`. It replaces any of its name, and pushes out the oldest."""
+        return self.admit(Segment(name))
+
+    def admit(self, segment: Segment) -> Segment:
+        """Like `begin`, for one that exists."""
+        name, segment.on_growth = segment.name, self._grown.give
         segments = self._tracks.setdefault((name.channel, name.track), {})
         manifest = self.manifests.get(name.channel)
         kept = manifest.window_s / manifest.segment_s + 1 if manifest else _WINDOW_SEGMENTS
         for number in [number for number in segments if number == name.number or number < name.number - kept]:
             segments.pop(number).abort()
-        segments[name.number] = Segment(name)
+        segments[name.number] = segment
         self._changed.give()
-        return segments[name.number]
+        self._grown.give()
+        return segment
 
     def put(self, name: SegmentName, data: bytes) -> None:
         segment = self.begin(name)
@@ -108,12 +120,17 @@ class SegmentStore:
     def newest(self, channel: str, track: str) -> int | None:
         return max(self._tracks.get((channel, track), ()), default=None)
 
-    async def wait_for(self, find: Callable[[], Found | None], timeout_s: float | None) -> Found | None:
-        """What `find` returns once that is not None, or None after the timeout."""
+    async def wait_for(
+        self, find: Callable[[], Found | None], timeout_s: float | None, *, growth: bool = False
+    ) -> Found | None:
+        """What `find` returns once that is not None, or None after the timeout.
+
+        It is asked again when something is added, or with `growth`, whenever a segment grows.
+        """
         try:
             async with asyncio.timeout(timeout_s):
                 while (found := find()) is None:
-                    await self._changed.wait()
+                    await (self._grown if growth else self._changed).wait()
                 return found
         except TimeoutError:
             return None

@@ -46,6 +46,9 @@ class Response(NamedTuple):
 class Transport(ABC):
     """Fetches and pushes bytes by address, and keeps its connections open in between."""
 
+    is_multiplexed = False
+    """Whether requests at the same time share one connection."""
+
     @abstractmethod
     def request(
         self, method: str, url: str, body: Body = None, headers: Headers = None

@@ -11,6 +11,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from minicast.agents.broadcaster import broadcaster
+from minicast.agents.broadcaster.encoding import BroadcasterConfig, Encoding
 from minicast.agents.broadcaster.upload import HttpUploader
 from minicast.agents.player import player
 from minicast.agents.player.cmaf import CmafDecoder
@@ -55,8 +56,8 @@ class Stream:
         self.tasks["origin"] = asyncio.create_task(serve(runner, self.listener.dup()))
 
     def start_broadcaster(self, source, chunk_frames):
-        encoding = broadcaster.Encoding(source, RUNGS, Cadence(10, 4, chunk_frames))
-        config = broadcaster.BroadcasterConfig("tv", encoding, HttpUploader(self.url))
+        encoding = Encoding(source, RUNGS, Cadence(10, 4, chunk_frames))
+        config = BroadcasterConfig("tv", encoding, HttpUploader(self.url))
         self.tasks["broadcaster"] = asyncio.create_task(broadcaster.main(self.context("broadcaster"), config))
 
     def start_player(self, fetcher=DashFetcher, decodes=True):

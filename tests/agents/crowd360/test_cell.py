@@ -9,6 +9,7 @@ import pytest
 from lxml import etree
 
 from minicast.agents.broadcaster import broadcaster
+from minicast.agents.broadcaster.encoding import BroadcasterConfig, Encoding
 from minicast.agents.broadcaster.upload import HttpUploader
 from minicast.agents.crowd360 import base_station, device, viewer
 from minicast.agents.crowd360.protocol import Address, Signal
@@ -70,9 +71,7 @@ def agents(closed):
     addresses = {name: free_address() for name in DEVICES}
     source = prepare_source(open_clip(None), (256, 144), CADENCE.fps, 5)
     uploader = HttpUploader(origin.url(""))
-    camera = broadcaster.BroadcasterConfig(
-        "tv", broadcaster.Encoding(source, (Rung("top", 200e3, 256, 144),), CADENCE), uploader
-    )
+    camera = BroadcasterConfig("tv", Encoding(source, (Rung("top", 200e3, 256, 144),), CADENCE), uploader)
     yield "origin", lambda context, port: SegmentServer(context, SegmentStore()).run(port), origin.port
     yield "camera", broadcaster.main, camera
     yield (

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from minicast.agents.broadcaster.broadcaster import live_manifest
+from minicast.agents.broadcaster.encoding import live_manifest
 from minicast.agents.edge import allocator, origin, server
 from minicast.agents.edge.fetcher import UsableVersions
 from minicast.agents.edge.messages import HEARTBEAT_S, AudienceReport
@@ -25,7 +25,7 @@ from minicast.algorithms.edge.replan import Replanner
 from minicast.common.events import EventLog, read_events
 from minicast.common.events.segments import Stored
 from minicast.common.events.testbed import QuotaSet
-from minicast.media.codecs.h264 import TrackDecoder, TrackEncoder
+from minicast.media.codecs.video import TrackDecoder, TrackEncoder
 from minicast.media.measure.stamp import plane_of, read_stamp, stamp_frame
 from minicast.media.packaging.cmaf import ChunkReader, read_init
 from minicast.media.packaging.mpd import Manifest, Representation, read_mpd

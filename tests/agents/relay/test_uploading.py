@@ -14,6 +14,7 @@ import pytest
 from aiohttp import web
 
 from minicast.agents.broadcaster import broadcaster
+from minicast.agents.broadcaster.encoding import BroadcasterConfig, Encoding
 from minicast.agents.relay import ingest, relay, rtmp
 from minicast.agents.relay.probing import Probing
 from minicast.agents.relay.uploader import SteeredUploader
@@ -26,7 +27,7 @@ from minicast.algorithms.relay.events import PublishEnded, PublishRefused, Publi
 from minicast.common.events import Clock, EventLog, read_events
 from minicast.common.events.segments import Encoded, Ingested, Stored, Uploaded
 from minicast.common.protocols.steering import Advice, pinned_port, selecting_port
-from minicast.media.codecs.h264 import TrackDecoder
+from minicast.media.codecs.video import TrackDecoder
 from minicast.media.measure.stamp import plane_of, read_stamp
 from minicast.media.packaging.cmaf import ChunkReader, read_init
 from minicast.media.source.clip import open_clip, prepare_source
@@ -57,7 +58,7 @@ class Loopback:
 
     def start_broadcaster(self, bar_s):
         uploader = SteeredUploader(self.probing, PathChooser(DISCOUNTED, deadline_s=1, bar_s=bar_s), servers=1)
-        config = broadcaster.BroadcasterConfig("b1", broadcaster.Encoding(self.source, RUNGS, self.cadence), uploader)
+        config = BroadcasterConfig("b1", Encoding(self.source, RUNGS, self.cadence), uploader)
         self.start("b1", broadcaster.main, config)
 
     def events(self, kind):
@@ -77,7 +78,7 @@ class Loopback:
         origin_url = f"http://{SERVER}:{listener.getsockname()[1]}"
         self.origin_address = listener.getsockname()
         self.start_origin(listener)
-        encoding = broadcaster.Encoding(self.source, RUNGS[:1], self.cadence, "ultrafast")
+        encoding = Encoding(self.source, RUNGS[:1], self.cadence, "ultrafast")
         self.start("u1", ingest.main, ingest.IngestConfig([SERVER], [0, 1, 2], origin_url, encoding, frozenset({"b1"})))
         adviser, _ = await asyncio.get_running_loop().create_datagram_endpoint(Adviser, (FRONT, 0))
         self.probing = Probing([(FRONT, SERVER)], adviser.get_extra_info("sockname"))

@@ -1,0 +1,1 @@
+"""Viewers whose player is somebody else's, in headless Chromium."""
