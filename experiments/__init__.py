@@ -1,7 +1,8 @@
 """Scenarios, runs, metrics, reports and the command line.
 
-The functions here are the public Python API, one for each command. Nothing else is public. They import what
-they need when called, because the processes of a run import this package too and must start quickly.
+The functions here are the public Python API: one for each command, and the reader of the time stamp. Nothing else is
+public. They import what they need when called, because the processes of a run import this package too and must start
+quickly.
 """
 
 import json
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from minicast.experiments.results.folder import ResultsFolder
     from minicast.experiments.runner.variants import Variant
 
-__all__ = ["InputError", "RunError", "ablate", "inspect", "model", "report", "run", "solve", "sweep"]
+__all__ = ["InputError", "RunError", "ablate", "inspect", "model", "read_stamp", "report", "run", "solve", "sweep"]
 
 _AnyPath = str | PathLike[str]
 
@@ -27,6 +28,7 @@ def run(
     *,
     policy: str | Iterable[str] = (),
     settings: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
     seed: int | Iterable[int] | None = None,
     duration: str | None = None,
     out: _AnyPath | None = None,
@@ -36,7 +38,7 @@ def run(
     """Emulates a scenario, as root. Returns `summary.json` with the results folder's path added as `folder`."""
     from minicast.experiments.runner.experiment import run_emulations
 
-    variants = _variants(scenario, policy, settings, seed, duration)
+    variants = _variants(scenario, policy, settings, seed, duration, vary)
     return _summary(run_emulations(variants, Path(out) if out else None, pcap, Observer(), report))
 
 
@@ -45,6 +47,7 @@ def model(
     *,
     policy: str | Iterable[str] = (),
     settings: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
     seed: int | Iterable[int] | None = None,
     duration: str | None = None,
     out: _AnyPath | None = None,
@@ -53,7 +56,7 @@ def model(
     """Like `run`, in simulated time and without root."""
     from minicast.experiments.runner.experiment import run_models
 
-    variants = _variants(scenario, policy, settings, seed, duration)
+    variants = _variants(scenario, policy, settings, seed, duration, vary)
     return _summary(run_models(variants, Path(out) if out else None, Observer(), report))
 
 
@@ -113,22 +116,37 @@ def inspect(file: _AnyPath) -> dict[str, Any]:
     return describe(Path(file))
 
 
+def read_stamp(picture: Any) -> int | None:
+    """When a picture was captured, in milliseconds since time 0 of its run. None if its stamp cannot be read.
+
+    It may be an image file, a Pillow image, a PyAV frame, or an array of 8-bit grey or RGB pixels, at any size.
+    """
+    from minicast.media.measure import stamp
+    from minicast.media.measure.pictures import luma_of
+
+    return stamp.read_stamp(luma_of(picture))
+
+
 def _variants(
     scenario: _AnyPath,
     policy: str | Iterable[str],
     settings: Mapping[str, Any] | None,
     seed: int | Iterable[int] | None,
     duration: str | None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
 ) -> list["Variant"]:
     from minicast.experiments.runner.variants import load_variants
 
-    written = [
-        f"{key}={value if isinstance(value, str | PathLike) else json.dumps(value, default=str, ensure_ascii=False)}"
-        for key, value in (settings or {}).items()
-    ]
+    def text(value: Any) -> str:
+        return str(value) if isinstance(value, str | PathLike) else json.dumps(value, default=str, ensure_ascii=False)
+
+    written = [f"{key}={text(value)}" for key, value in (settings or {}).items()]
+    varied = {key: [own] if isinstance(own, str) else [*map(text, own)] for key, own in (vary or {}).items()}
+    if empty := next((key for key, values in varied.items() if not values), None):
+        raise InputError("there are no values to try", place=f"vary: {empty}", fix="Give at least one.")
     seeds = None if seed is None else ",".join(map(str, seed if isinstance(seed, Iterable) else [seed]))
     policies = [policy] if isinstance(policy, str) else list(policy)
-    return load_variants(Path(scenario), written, policies, seeds, duration)
+    return load_variants(Path(scenario), written, policies, seeds, duration, varied)
 
 
 def _summary(results: "ResultsFolder") -> dict[str, Any]:

@@ -25,6 +25,10 @@ Policies = Annotated[
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Overrides a value of the scenario.")
 ]
+Variations = Annotated[
+    list[str] | None,
+    typer.Option("--vary", metavar="KEY.PATH=A,B", help="Makes a run for each value, and compares them."),
+]
 Seeds = Annotated[str | None, typer.Option("--seed", metavar="N", help="The seed, or several: 1,2,3.")]
 Duration = Annotated[str | None, typer.Option(metavar="TIME", help="How long to run, such as 60s.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for the results. Default: under results/.")]
@@ -37,6 +41,7 @@ def run(
     scenario: Source,
     policy: Policies = None,
     settings: Settings = None,
+    vary: Variations = None,
     seed: Seeds = None,
     duration: Duration = None,
     out: Out = None,
@@ -46,9 +51,9 @@ def run(
 ) -> None:
     """Emulate a scenario with real packets and pictures. Needs root."""
     from minicast.experiments.runner.experiment import run_emulations
-    from minicast.experiments.runner.variants import load_variants
+    from minicast.experiments.runner.variants import load_variants, parse_variations
 
-    variants = load_variants(scenario, settings or (), policy or (), seed, duration)
+    variants = load_variants(scenario, settings or (), policy or (), seed, duration, parse_variations(vary or ()))
     with ProgressDisplay() as display:
         results = run_emulations(variants, out, pcap, display, report)
     _conclude(results, as_json)
@@ -79,6 +84,7 @@ def model(
     scenario: Source,
     policy: Policies = None,
     settings: Settings = None,
+    vary: Variations = None,
     seed: Seeds = None,
     duration: Duration = None,
     out: Out = None,
@@ -87,9 +93,9 @@ def model(
 ) -> None:
     """Run a scenario in simulated time: fast, repeatable, at large sizes, and without root."""
     from minicast.experiments.runner.experiment import run_models
-    from minicast.experiments.runner.variants import load_variants
+    from minicast.experiments.runner.variants import load_variants, parse_variations
 
-    variants = load_variants(scenario, settings or (), policy or (), seed, duration)
+    variants = load_variants(scenario, settings or (), policy or (), seed, duration, parse_variations(vary or ()))
     with ProgressDisplay() as display:
         results = run_models(variants, out, display, report)
     _conclude(results, as_json)
@@ -110,7 +116,7 @@ def shell(scenario: Source, policy: Policies = None, settings: Settings = None, 
 
     variant = load_variants(scenario, settings or (), policy or (), seed)[0]
     with ProgressDisplay() as display:
-        backend, (plan,) = prepare_emulation([variant], display)
+        ((backend, plan),) = prepare_emulation([variant], display)
     print("Starting the testbed. Try `net`, `pingall` or `HOST COMMAND`; `exit` ends it.", flush=True)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C belongs to the command at the prompt
     with scratch_folder() as folder, emulate(plan, variant.scenario.seed, backend, folder, prompt=True) as emulation:

@@ -6,7 +6,14 @@ from rich.text import Text
 
 from minicast.experiments.cli.console import plain_console
 from minicast.experiments.reporting.commands import commands
-from minicast.experiments.reporting.headline import Headline, headlines, partial_legend, run_names, shortfalls
+from minicast.experiments.reporting.headline import (
+    Headline,
+    group_headlines,
+    headlines,
+    partial_legend,
+    run_names,
+    shortfalls,
+)
 from minicast.experiments.reporting.wording import format_number, with_unit
 from minicast.experiments.results.ablation import Ablation, ablation_of, signed
 from minicast.experiments.results.folder import ResultsFolder
@@ -27,6 +34,8 @@ def print_results(results: ResultsFolder) -> None:
         if legend := partial_legend(metrics):
             console.print(legend, soft_wrap=True)
     for run, name in zip(runs, run_names(runs), strict=True):
+        if by_group := group_headlines(run):
+            console.print(_group_table(run, name if len(runs) > 1 else "By group", by_group))
         for reason in run.fidelity.reasons:
             line = f"{name}: {reason}" if len(runs) > 1 else reason
             console.print(line, style=_VERDICT_STYLES[run.fidelity.verdict], soft_wrap=True)
@@ -47,6 +56,18 @@ def _ablation_table(ablation: Ablation) -> Table:
     for label, value in ablation.whole.items():
         changes = (signed(change.get(label)) for change in ablation.changes.values())
         table.add_row(Text(label), _cell(value), *changes)
+    return table
+
+
+def _group_table(run: Run, title: str, metrics: list[Headline]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(Text(title))
+    for group in run.groups:
+        table.add_column(Text(group), justify="right")
+    for metric in metrics:
+        table.add_row(
+            with_unit(metric.label, metric.unit), *(_cell(metric.marked(at)) for at in range(len(run.groups)))
+        )
     return table
 
 

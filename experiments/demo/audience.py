@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from minicast.common.events import Event
 from minicast.common.events.playback import (
     BufferLevel,
+    LatencyClaimed,
     PlaybackStarted,
     Played,
     StallEnded,
@@ -34,6 +35,8 @@ class ViewerState:
     buffer_s: float = 0.0
     stalls: int = 0
     stalled_since_s: float = 0.0
+    player: str | None = None
+    claimed_s: float | None = None
 
     def describe(self, now_s: float) -> dict[str, Any]:
         """What is not being played has no latency and no bitrate."""
@@ -43,6 +46,8 @@ class ViewerState:
             "state": self.state,
             "decodes": self.decodes,
             "latency_s": self.latency_s if playing else None,
+            "player": self.player,
+            "claimed_s": self.claimed_s if playing else None,
             "bitrate_bps": self.bitrate_bps if playing else None,
             "buffer_s": self.buffer_s if playing else 0.0,
             "stalls": self.stalls,
@@ -70,7 +75,7 @@ class AudienceState:
             case Pulled(channel):
                 self.pulls[event.source, channel] = event
             case ViewerJoined(name, channel, host):
-                self.viewers[name] = ViewerState(host, channel)
+                self.viewers[name] = ViewerState(host, channel, player=event.player)
             case Killed(name) if name in self.viewers:
                 self.viewers[name].state = "left"
             case ViewerEvent(name) if name in self.viewers:
@@ -101,6 +106,8 @@ def _update(viewer: ViewerState, event: Event) -> None:
             viewer.state = "left"
         case BufferLevel():
             viewer.buffer_s = event.level_s
+        case LatencyClaimed():
+            viewer.claimed_s = round(event.latency_ms / 1000, 3)
         case Played():
             latencies_ms = event.latencies_ms
             viewer.bitrate_bps = event.bitrate_bps

@@ -84,7 +84,7 @@ class Director:
                 self._announce(reason)
                 variant = self._options.load(self._off)
                 try:
-                    backend, (plan,) = prepare_emulation([variant], self._observer)
+                    ((backend, plan),) = prepare_emulation([variant], self._observer)
                 except InputError as error:
                     if self._off == working:
                         raise

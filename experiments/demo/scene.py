@@ -10,6 +10,7 @@ from minicast.experiments.results.run import Run
 _MOST_ROWS = 8
 _ROLES = {
     "broadcaster": Role("camera", "Films, compresses and uploads the live video.", "camera"),
+    "cdn": Role("cache", "Fetches each piece of video once, and hands it to all who ask.", "disk"),
     "origin": Role("video server", "Holds the newest few seconds of video, and hands them to whoever asks."),
     "viewer": Role("viewer", "A phone that fetches the video and plays it.", "phone"),
     "switch": Role("junction", "Passes data on toward where it is going."),

@@ -6,7 +6,7 @@ import sys
 from dataclasses import dataclass
 
 from minicast.common.errors import InputError, RunError
-from minicast.experiments.doctor import kernel, limits, video
+from minicast.experiments.doctor import kernel, limits, programs, video
 from minicast.experiments.doctor.check import Check
 from minicast.topologies.testbed import machine
 
@@ -39,6 +39,7 @@ def examine() -> Checkup:
     checks += [kernel.delay_line(backend), kernel.tun(backend), kernel.mptcp(privileged), kernel.congestion_controls()]
     checks += [limits.quotas(privileged), limits.priorities(privileged), limits.open_files(), limits.cores()]
     checks += [video.ffmpeg(), video.encoders()]
+    checks += [programs.browser(), programs.players(), programs.cache(), programs.front()]
     checkup = Checkup(checks, backend.describe() if backend else None)
     if checkup.can_emulate:
         checks.append(_trial_run())

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable
+from typing import Literal
 
 from minicast.experiments.doctor.check import Check, attempt
 
@@ -42,8 +43,9 @@ def encoders() -> Check:
 
 
 def _trials() -> dict[str, Callable[[], object]]:
-    from minicast.media.codecs.h264 import TrackDecoder, TrackEncoder
+    from minicast.media.codecs.sound import SoundEncoder, SoundReader, SoundTrack
     from minicast.media.codecs.svc.layers import LayerEncoder, LayerFormat
+    from minicast.media.codecs.video import TrackDecoder, TrackEncoder
     from minicast.media.measure.quality import vmaf_scores
     from minicast.media.packaging.cmaf import ChunkReader
     from minicast.media.source.clip import open_clip, prepare_source
@@ -51,11 +53,17 @@ def _trials() -> dict[str, Callable[[], object]]:
 
     picture = next(prepare_source(open_clip(None), _SIZE, _FPS, 1).frames())
 
-    def h264() -> object:
-        encoder = TrackEncoder(Rung("trial", _BITRATE_BPS, *_SIZE), Cadence(_FPS, 1, 1))
+    def video(codec: Literal["h264", "vp9", "av1"]) -> object:
+        encoder = TrackEncoder(Rung("trial", _BITRATE_BPS, *_SIZE, codec=codec), Cadence(_FPS, 1, 1))
         encoded = encoder.encode(picture, 0)
         chunks = ChunkReader(encoder.header).feed(encoded.data if encoded else b"")
         return TrackDecoder(encoder.header).decode(chunks[0].samples[0])
+
+    def sound(codec: Literal["aac", "opus"]) -> object:
+        encoder = SoundEncoder(SoundTrack("trial", _BITRATE_BPS, kind="audio", codec=codec), Cadence(_FPS, 1, 1))
+        encoder.encode_until(0)
+        data, reader = b"".join(each.data for each in encoder.encode_until(1)), SoundReader(encoder.header)
+        return [mark for chunk in ChunkReader(encoder.header).feed(data) for mark in reader.read(chunk)]
 
     def layers() -> object:
         layout = LayerFormat(*_SIZE, _FPS, 1, (_BITRATE_BPS, _BITRATE_BPS))
@@ -63,4 +71,12 @@ def _trials() -> dict[str, Callable[[], object]]:
         encoder.add(picture)
         return TrackDecoder(layout.header).decode(encoder.end_segment()[0][0])
 
-    return {"H.264": h264, "layered VP9": layers, "VMAF": lambda: vmaf_scores([(picture, picture)])}
+    return {
+        "H.264": lambda: video("h264"),
+        "VP9": lambda: video("vp9"),
+        "AV1": lambda: video("av1"),
+        "AAC": lambda: sound("aac"),
+        "Opus": lambda: sound("opus"),
+        "layered VP9": layers,
+        "VMAF": lambda: vmaf_scores([(picture, picture)]),
+    }

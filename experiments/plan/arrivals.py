@@ -22,10 +22,10 @@ def last_network(plan: Plan) -> tuple[float, Network]:
 def admit_viewers(scenario: Scenario, plan: Plan, network: Network, number: int) -> tuple[Network, list[Change]]:
     """A copy of `network` with so many more viewers, and the changes that build and start them.
 
-    They get links from the `viewers:` section, sit where the earlier viewers do, and play the plan's feeds as DASH.
+    They get links from the `viewers:` section, sit where the earlier viewers do, and play the plan's feeds.
     """
     # This loads the codecs, which a scenario without video never needs.
-    from minicast.experiments.plan.streams import player_config, start_player
+    from minicast.experiments.plan.players import stock_player
 
     if not plan.feeds:
         raise InputError("this scenario has no live DASH channel for new viewers to join", fix="Add the `live` stage.")
@@ -37,11 +37,11 @@ def admit_viewers(scenario: Scenario, plan: Plan, network: Network, number: int)
     taken = {*network.hosts, *network.switches}
     names = list(islice((name for serial in count(1) if (name := f"{_PREFIX}{serial}") not in taken), number))
     links = access_links(scenario, grown, len(present) + number)
-    viewers = plan.audience.add("live", names, decoding=max(0, scenario.viewers.decode - len(present)))
+    viewers = plan.audience.add("live", names, after=len(present))
     changes: list[Change] = [Grow(grown.network)]
     for index, viewer in enumerate(viewers, len(present)):
         attach_host(scenario, grown, viewer.host, "viewer", switches[index % len(switches)], *links[index])
-        changes.append(start_player(viewer, player_config(scenario, viewer, plan.feeds[index % len(plan.feeds)])))
+        changes.append(stock_player(scenario, plan, viewer, plan.feeds[index % len(plan.feeds)]))
     return grown.network, changes
 
 

@@ -1,5 +1,6 @@
 """Every viewer of a run, whichever stage it belongs to."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from minicast.common.errors import InputError
 from minicast.common.linux.syscalls import Priority
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import load_stage
-from minicast.experiments.scenario.video import CROWD
+from minicast.experiments.scenario.viewers import CROWD, ViewerSettings
 
 # More players with a share of their own would together outweigh the data plane.
 _MOST_APART = 8
@@ -24,8 +25,8 @@ class Viewer:
     adaptation: str
     decodes: bool
     priority: Priority | None
-    is_in_crowd: bool = False
-    protocol: str = "dash"
+    settings: ViewerSettings
+    """Those of its group."""
 
     def policy(self) -> Policy:
         return ADAPTATION.find(self.adaptation)()
@@ -41,9 +42,11 @@ class Audience:
         """By viewer."""
 
     def add(
-        self, stage: str, hosts: Sequence[str], names: Sequence[str] = (), decoding: int | None = None
+        self, stage: str, hosts: Sequence[str], names: Sequence[str] = (), decoding: int | None = None, after: int = 0
     ) -> list[Viewer]:
-        """Each has its host's name, unless a host watches several times. The first `decoding` hosts decode."""
+        """Each has its host's name, unless a host watches several times. The first `decoding` hosts of each group
+        decode. By default that is `viewers.decode`, counting the `after` viewers who were there before.
+        """
         settings, declared, wanted = self.scenario.viewers, load_stage(stage), {*hosts, *names}
         for other in self.viewers:
             # Two players would mix their events and share a link.
@@ -51,17 +54,22 @@ class Audience:
                 cause = f"`{other.stage}` and `{stage}` would both start a player as '{min(shared)}'"
                 fix = f"Give `{other.stage}` no viewers, or viewers on other hosts."
                 raise InputError(cause, place=other.stage, fix=fix)
-        decoders = set(list(dict.fromkeys(hosts))[: settings.decode if decoding is None else decoding])
+        distinct = list(dict.fromkeys(hosts))
+        members = settings.members(after + len(distinct))
+        own, counts, decoders = dict(zip(distinct, members[after:], strict=True)), Counter[str | None](), set()
+        counts.update(group for group, _ in members[:after])
+        for host, (group, kind) in own.items():
+            counts[group] += 1
+            if kind.player.in_browser or counts[group] <= (kind.decode if decoding is None else decoding):
+                decoders.add(host)
         apart = Priority.HOSTS if settings.is_crowd and len(decoders) <= _MOST_APART else None
         adaptation = self.scenario.policies().get(f"{stage}.adaptation", declared.adaptation)
         added = [
-            Viewer(
-                name, host, stage, adaptation, host in decoders, apart if host in decoders else None, settings.is_crowd
-            )
+            Viewer(name, host, stage, adaptation, host in decoders, apart if host in decoders else None, own[host][1])
             for name, host in zip(names or hosts, hosts, strict=True)
         ]
         self.viewers += added
-        self.groups |= {each.name: declared.group for each in added}
+        self.groups |= {each.name: own[each.host][0] or declared.group for each in added}
         return added
 
     @property

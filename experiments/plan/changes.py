@@ -3,13 +3,20 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
 from minicast.agents.runtime.context import Context
 from minicast.common.linux.syscalls import Priority
 from minicast.topologies.network import Network
 
 Config = TypeVar("Config")
+
+
+@runtime_checkable
+class Preparable(Protocol):
+    """A config with work to do before an emulation: it may fetch, encode, or refuse for want of a program."""
+
+    def prepare(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,8 @@ class StartAgent(Generic[Config]):
     is_light: bool = False
     """Whether it may share a process with others. It must never block or finish, and needs of its host only the
     sockets that `machine()` gives it."""
+    is_early: bool = False
+    """Whether, if due at time 0, it is started shortly before, so that a slow program's start-up is not measured."""
 
 
 @dataclass(frozen=True)

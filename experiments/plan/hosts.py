@@ -7,6 +7,7 @@ from random import Random
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.build import load_trace, with_queue
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.scenario.viewers import ViewerSettings
 from minicast.topologies.cellular import MEDIAN_BPS, cellular_trace
 from minicast.topologies.network import Shaping
 
@@ -22,7 +23,7 @@ def attach_host(
     if name not in network.hosts:
         network.add_host(name, congestion_control=scenario.network.congestion_control)
     network.hosts[name].role = role
-    if role == "origin":
+    if role in ("origin", "cdn"):
         network.hosts[name].sysctls.update(SERVER_SYSCTLS)
     if not network.links_of(name):
         network.add_link(name, switch, down, up)
@@ -35,24 +36,26 @@ def access_links(
 
     `median_bps` is that of generated traces.
     """
-    viewers = scenario.viewers
-    up = Shaping(viewers.uplink, delay_s=viewers.delay, jitter_s=viewers.jitter, loss=viewers.loss)
+    members = scenario.viewers.members(scenario.viewers.count if count is None else count)
+    return [access_link(scenario, plan, own, index, median_bps) for index, (_, own) in enumerate(members)]
 
-    count = viewers.count if count is None else count
-    if viewers.rate is not None:
-        return [(with_queue(replace(up, rate_bps=viewers.rate), viewers.queue), up)] * count
-    draws = [Random(f"{scenario.seed} access {index}") for index in range(count)]
-    if viewers.trace is None:
-        traces = [cellular_trace(random, scenario.duration, median_bps) for random in draws]
+
+def access_link(
+    scenario: Scenario, plan: Plan, viewer: ViewerSettings, index: int, median_bps: float = MEDIAN_BPS
+) -> tuple[Shaping, Shaping]:
+    up = Shaping(viewer.uplink, delay_s=viewer.delay, jitter_s=viewer.jitter, loss=viewer.loss)
+    if viewer.rate is not None:
+        return with_queue(replace(up, rate_bps=viewer.rate), viewer.queue), up
+    random = Random(f"{scenario.seed} access {index}")
+    if viewer.trace is None:
+        trace = cellular_trace(random, scenario.duration, median_bps)
     else:
-        whole = load_trace(viewers.trace, plan.notes)
-        starts_s = [
-            random.uniform(0, whole.duration_s) if index and viewers.stagger else 0
-            for index, random in enumerate(draws)
-        ]
-        steady = len(whole.rates_bps) == 1
-        traces = [whole if steady else whole.window(start_s, scenario.duration) for start_s in starts_s]
-    return [(with_queue(replace(up, rate_bps=None, trace=each), viewers.queue), up) for each in traces]
+        if viewer.trace not in plan.traces:
+            plan.traces[viewer.trace] = load_trace(viewer.trace, plan.notes)
+        trace = plan.traces[viewer.trace]
+        start_s = random.uniform(0, trace.duration_s) if index and viewer.stagger else 0
+        trace = trace if len(trace.rates_bps) == 1 else trace.window(start_s, scenario.duration)
+    return with_queue(replace(up, rate_bps=None, trace=trace), viewer.queue), up
 
 
 def add_viewer_hosts(scenario: Scenario, plan: Plan, switches: Sequence[str], count: int | None = None) -> list[str]:

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING
 
 from minicast.experiments.plan.audience import Audience
 from minicast.experiments.plan.changes import Change, Config, StartAgent
+from minicast.experiments.scenario.network import TraceSettings
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine
 from minicast.media.track import Track
 from minicast.topologies.network import Network
+from minicast.topologies.trace import Trace
 
 if TYPE_CHECKING:
+    from minicast.agents.transport.certificate import Certificate
     from minicast.controller.service import Service
 
 
@@ -37,6 +40,10 @@ class Plan:
         self.services: list[Service] = []
         """Added to the controller."""
         self.feeds: list[Feed] = []
+        self.certificates: dict[str, Certificate] = {}
+        """Of the hosts that offer HTTP/2 and HTTP/3."""
+        self.traces: dict[TraceSettings, Trace] = {}
+        """Those that viewers share, so that each is loaded once."""
         self.notes: list[str] = []
         """What the user should know: each guess made about a file, each thing that a figure leaves out."""
         self.brief_nodes: set[str] = set()

@@ -12,6 +12,8 @@ from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.timed_events import changes_of
 from minicast.experiments.plan.unused import unused_by_model
 from minicast.experiments.scenario.build import build_network
+from minicast.experiments.scenario.combinations import place_of
+from minicast.experiments.scenario.document import Place
 from minicast.experiments.scenario.fields import Section, Unused
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine, Job, Stage
@@ -39,6 +41,8 @@ def base_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
 
 def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
     plan = base_plan(scenario, engine)
+    if engine == "model":
+        _refuse_real_programs(scenario)
     unused: dict[str, list[Unused]] = {}
     for stage in scenario.written_stages():
         rules, before = _unused_by(stage, scenario, plan), len(plan.timeline)
@@ -55,13 +59,33 @@ def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
             fix = "Use `minicast model` for networks of this size."
             raise InputError(f"{nodes} hosts and switches are more than the {MAX_NODES} that a run can hold", fix=fix)
         plan.notes += plan.audience.notes()
+        _serve_later_viewers(scenario, plan)
     else:
         _refuse_managed_queues(scenario, plan)
     _add_events(scenario, plan)
     _add_commands(scenario, plan)
-    plan.notes.extend(_islands(plan.network))
+    plan.notes += [*scenario.viewers.notes(), *_islands(plan.network)]
     plan.notes += unused_notes(scenario, unused, unused_by_model(scenario) if engine == "model" else ())
     return plan
+
+
+def _serve_later_viewers(scenario: Scenario, plan: Plan) -> None:
+    """They may be of a group that has none at first, and come from the live page when no server can be added."""
+    if any(kind.http != "1.1" for kind in scenario.viewers.kinds()):
+        from minicast.experiments.plan.streams import start_front
+
+        for feed in plan.feeds:
+            start_front(plan, feed.host)
+
+
+def _refuse_real_programs(scenario: Scenario) -> None:
+    """Ours in their place would answer another question."""
+    needs: dict[Place, object] = {("video", "encoder"): scenario.video.encoder}
+    for index, kind in enumerate(scenario.viewers.kinds()):
+        needs[place_of(scenario.viewers, index, "player")] = kind.player.in_browser
+        needs[place_of(scenario.viewers, index, "http")] = kind.http != "1.1"
+    if place := next((".".join(map(str, place)) for place, given in needs.items() if given), None):
+        raise InputError("this needs a real program, and the model runs none", place=place, fix="Use `minicast run`.")
 
 
 def _refuse_managed_queues(scenario: Scenario, plan: Plan) -> None:

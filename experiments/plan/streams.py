@@ -1,39 +1,61 @@
-"""The agents of a live stream, on hosts that are already in the plan, for any stage."""
+"""The broadcasters and servers of a live stream, on hosts that are already in the plan, for any stage."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import cycle
+from typing import TYPE_CHECKING
 
 from minicast.agents.broadcaster import broadcaster
+from minicast.agents.broadcaster.encoding import BroadcasterConfig, Encoding
 from minicast.agents.broadcaster.upload import HttpUploader
-from minicast.agents.player import player
-from minicast.agents.player.cmaf import CmafDecoder
-from minicast.agents.player.dash import DashFetcher
+from minicast.agents.runtime.program import ShellCommand
 from minicast.agents.server import origin
-from minicast.agents.server.server import manifest_url
-from minicast.algorithms.adaptation.policies import ADAPTATION
+from minicast.agents.server.server import HTTP_PORT, MANIFESTS, manifest_url
 from minicast.common.linux.syscalls import Priority
-from minicast.experiments.plan.audience import Viewer
 from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Feed, Plan
-from minicast.experiments.plan.video import cadence_of, playout_of, track_at
+from minicast.experiments.plan.video import cadence_of, track_at
 from minicast.experiments.scenario.schema import Scenario
+from minicast.media.codecs.ahead import Loop
+from minicast.media.codecs.sound import SoundTrack
 from minicast.media.source.clip import open_clip, prepare_source
 from minicast.media.track import Rung, Track
 
-_FETCHERS = {"dash": DashFetcher}
+if TYPE_CHECKING:
+    from minicast.agents.transport.certificate import Certificate
+
 _FEW_VIEWERS = 8
+_LEAST_AIM_S, _AIM_CHUNKS = 1.0, 3
 
 
-def encoding_of(scenario: Scenario, plan: Plan) -> broadcaster.Encoding:
+def encoding_of(scenario: Scenario, plan: Plan) -> Encoding:
     """From the `video:` section. It prepares the source, which takes a moment the first time."""
     video = scenario.video
     clip = open_clip(video.source)
     if clip.credit and (credit := f"Footage: {clip.credit}.") not in plan.notes:
         plan.notes.append(credit)
-    rungs = tuple(Rung(track_at(rung.rate).name, rung.rate, *clip.size_at(rung.height)) for rung in video.ladder)
+    rungs = tuple(
+        Rung(track_at(each.rate).name, each.rate, *clip.size_at(each.height), codec=video.codec)
+        for each in video.ladder
+    )
     source = prepare_source(clip, clip.size_at(max(rung.height for rung in video.ladder)), video.fps, scenario.duration)
-    return broadcaster.Encoding(source, rungs, cadence_of(video), video.preset)
+    cadence, audio = cadence_of(video), video.audio if plan.engine == "emulation" else None
+    usual_aim_s = max(_LEAST_AIM_S, _AIM_CHUNKS * cadence.chunk_s) if cadence.low_latency else None
+    return Encoding(
+        source,
+        rungs,
+        cadence,
+        video.preset,
+        sound=SoundTrack("sound", audio.rate, audio.offset, kind="audio", codec=audio.codec) if audio else None,
+        latency_s=usual_aim_s,
+        ahead=loop_of(scenario, plan),
+        command=ShellCommand(video.encoder.run, video.encoder.folder) if video.encoder else None,
+        keeps_cadence=bool(video.encoder and scenario.systems()),
+    )
+
+
+def loop_of(scenario: Scenario, plan: Plan) -> Loop | None:
+    """With `video.ahead`."""
+    is_ahead = scenario.video.ahead and plan.engine == "emulation"
+    return Loop.lasting(cadence_of(scenario.video), scenario.duration) if is_ahead else None
 
 
 def start_origin(plan: Plan, host: str, for_crowd: bool = False) -> None:
@@ -43,34 +65,27 @@ def start_origin(plan: Plan, host: str, for_crowd: bool = False) -> None:
 
 def served_feed(plan: Plan, channel: str, host: str, tracks: Sequence[Track]) -> Feed:
     """The feed that a segment server on this host offers."""
-    return Feed(channel, host, tracks, {"dash": manifest_url(plan.network.address(host), channel)})
+    address = plan.network.address(host)
+    return Feed(channel, host, tracks, {each: manifest_url(address, channel, protocol=each) for each in MANIFESTS})
 
 
 def start_broadcast(scenario: Scenario, plan: Plan, host: str, origin_host: str, channel: str) -> Feed:
     """A broadcaster that uploads straight to an origin."""
     encoding, uploader = encoding_of(scenario, plan), HttpUploader(f"http://{plan.network.address(origin_host)}")
-    config = broadcaster.BroadcasterConfig(channel, encoding, uploader)
+    config = BroadcasterConfig(channel, encoding, uploader)
     # Viewers wake all at once, and a late frame is late for all.
     priority = Priority.CROWD_SOURCE if scenario.viewers.count > _FEW_VIEWERS else None
     plan.at(0, StartAgent(host, host, broadcaster.main, config, priority))
     return served_feed(plan, channel, origin_host, encoding.rungs)
 
 
-def player_config(scenario: Scenario, viewer: Viewer, feed: Feed) -> player.PlayerConfig:
-    """The stock player. A stage may replace parts of it."""
-    fetcher = _FETCHERS[viewer.protocol](feed.endpoints[viewer.protocol], viewer.policy())
-    return player.PlayerConfig(feed.channel, fetcher, CmafDecoder(), playout_of(scenario))
+def start_front(plan: Plan, host: str) -> "Certificate":
+    """Offers the host's server over HTTP/2 and HTTP/3 too, if it does not already."""
+    from minicast.agents.server import front
+    from minicast.agents.transport.certificate import Certificate
 
-
-def start_player(viewer: Viewer, config: player.PlayerConfig) -> StartAgent[player.PlayerConfig]:
-    """Every player of every stage is started by this."""
-    config = config if viewer.decodes else replace(config, decoder=None)
-    is_stock = type(config.fetcher) is DashFetcher and viewer.adaptation in ADAPTATION
-    is_light = is_stock and viewer.is_in_crowd and not viewer.decodes and config.sessions_s == player.WHOLE_RUN
-    return StartAgent(viewer.name, viewer.host, player.main, config, viewer.priority, is_light)
-
-
-def start_players(scenario: Scenario, plan: Plan, viewers: Sequence[Viewer]) -> None:
-    """Stock players, which watch the plan's feeds in turn."""
-    for viewer, feed in zip(viewers, cycle(plan.feeds)):
-        plan.at(0, start_player(viewer, player_config(scenario, viewer, feed)))
+    if host not in plan.certificates:
+        plan.certificates[host] = Certificate.issue(host, plan.network.address(host))
+        config = front.FrontConfig(f"127.0.0.1:{HTTP_PORT}", plan.certificates[host])
+        plan.at(0, StartAgent(f"{host}-caddy", host, front.main, config, is_early=True))
+    return plan.certificates[host]

@@ -5,15 +5,24 @@ from collections.abc import Iterator
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.fields import Unused
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.scenario.video import MOST_FOLLOWED
+from minicast.experiments.scenario.viewers import MOST_FOLLOWED
 from minicast.topologies.simulated.congestion import CONTROLS
 
 VIEWER_LINK_KEYS = " ".join(
-    f"viewers.{key}" for key in ("rate", "trace", "stagger", "uplink", "delay", "jitter", "loss", "queue")
+    f"{section}.{key}"
+    for section in ("viewers", "viewers.groups.*")
+    for key in ("rate", "trace", "stagger", "uplink", "delay", "jitter", "loss", "queue")
 )
 NO_PICTURES = "a steady state has no pictures"
-PICTURES = Unused("video.source video.preset video.ladder.*.height", NO_PICTURES)
-_LINKS = ("network.links.*", "network.links.*.down", "network.links.*.up", "viewers", "live.broadcaster")
+PICTURES = Unused("video.source video.codec video.preset video.ladder.*.height", NO_PICTURES)
+_LINKS = (
+    "network.links.*",
+    "network.links.*.down",
+    "network.links.*.up",
+    "viewers",
+    "viewers.groups.*",
+    "live.broadcaster",
+)
 
 
 def unused_by_model(scenario: Scenario) -> Iterator[Unused]:
@@ -21,10 +30,12 @@ def unused_by_model(scenario: Scenario) -> Iterator[Unused]:
     yield Unused("commands", "the model runs no commands")
     yield Unused("network.backend network.offload network.flows", "the model has no real switches or packets")
     yield Unused("network.ecn", "the model's queues mark no packets")
+    yield Unused("video.audio", "the model has no sound")
+    yield Unused("video.ahead", "the model's encoders never lack a core")
     exact = (f"{each}.trace.exact" for each in (*_LINKS, "brokerage.regions.*.lenders.*"))
     yield Unused(" ".join(exact), "the model follows a trace's rate in each 100 ms")
     if scenario.viewers.count + sum(event.viewers or 0 for event in scenario.events) <= MOST_FOLLOWED:
-        yield Unused("viewers.decode", "the model measures the latency of all viewers")
+        yield Unused("viewers.decode viewers.groups.*.decode", "the model measures the latency of all viewers")
     controls = {"network.congestion_control": scenario.network.congestion_control}
     for index, host in enumerate(scenario.network.hosts):
         controls[f"network.hosts.{index}.congestion_control"] = host.congestion_control or "cubic"
@@ -45,7 +56,8 @@ def has_own_link(plan: Plan, host: str) -> bool:
 def unused_by_viewers(scenario: Scenario, plan: Plan, switch_keys: str = "") -> Iterator[Unused]:
     """For a stage that adds viewer1, viewer2 and so on."""
     if not scenario.viewers.count:
-        players = "viewers.buffer viewers.catch_up viewers.max_drift viewers.decode"
+        keys = "protocol", "http", "player", "latency", "buffer", "catch_up", "max_drift", "decode", "groups"
+        players = " ".join(f"viewers.{key}" for key in keys)
         yield Unused(f"{VIEWER_LINK_KEYS} {players} {switch_keys}", "there are no viewers")
     elif all(has_own_link(plan, f"viewer{index + 1}") for index in range(scenario.viewers.count)):
         yield Unused(f"{VIEWER_LINK_KEYS} {switch_keys}", "`network` gives every viewer a link of its own")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from minicast.algorithms.adaptation.playout import PlayoutSettings
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.video import RungSettings, VideoSettings
+from minicast.experiments.scenario.viewers import ViewerSettings
 from minicast.media.track import Cadence, Track
 
 
@@ -21,6 +22,6 @@ def cadence_of(video: VideoSettings) -> Cadence:
     return Cadence(video.fps, video.segment_frames, video.chunk_frames)
 
 
-def playout_of(scenario: Scenario) -> PlayoutSettings:
-    viewers = scenario.viewers
+def playout_of(scenario: Scenario, group: ViewerSettings | None = None) -> PlayoutSettings:
+    viewers = group or scenario.viewers
     return PlayoutSettings(viewers.buffer_s(scenario.video), viewers.catch_up, viewers.max_drift)

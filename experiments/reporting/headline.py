@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from minicast.experiments.reporting.shortfall import shortfall
 from minicast.experiments.reporting.wording import PARTIAL_MARK, format_number
+from minicast.experiments.results import playback
 from minicast.experiments.results.evaluation import metrics_of
 from minicast.experiments.results.run import Run
 
@@ -43,6 +44,19 @@ def shortfalls(runs: list[Run]) -> list[str]:
 def partial_legend(metrics: list[Headline]) -> str:
     text = f"{PARTIAL_MARK} Covers only what was played, so viewers who failed can make it look better."
     return text if any(any(metric.partial) for metric in metrics) else ""
+
+
+def group_headlines(run: Run) -> list[Headline]:
+    """With a value for each group of viewers. Empty unless the scenario names several."""
+    if not run.scenario.viewers.groups or len(run.groups) < 2:
+        return []
+    rows = ((each, [own.get(each.name) for own in run.groups.values()]) for each in playback.METRICS if each.label)
+    failed = [bool(own.get("viewers_without_picture")) for own in run.groups.values()]
+    return [
+        Headline(str(metric.label), metric.unit, values, [metric.of_what_arrived and each for each in failed])
+        for metric, values in rows
+        if any(value is not None for value in values)
+    ]
 
 
 def headlines(runs: list[Run]) -> list[Headline]:

@@ -1,19 +1,22 @@
 """The report's chapter on what viewers saw, for a run of any stage."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from minicast.common.events.playback import BufferLevel, PictureSaved, Requested, ViewerLeft
+from minicast.common.events.playback import BufferLevel, PictureSaved, Played, PlayerComplained, Requested, ViewerLeft
 from minicast.common.events.testbed import Capacity
 from minicast.experiments.reporting import charts
-from minicast.experiments.reporting.blocks import Block, Chapter, Chart, Picture, Pictures, Table
-from minicast.experiments.results.playback import Viewing, summarise, viewings
+from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Picture, Pictures, Table
+from minicast.experiments.reporting.headline import group_headlines, partial_legend
+from minicast.experiments.reporting.wording import with_unit
+from minicast.experiments.results.playback import Viewing, by_group, summarise, viewings
 from minicast.experiments.results.run import Run
 
-_CHARTED_VIEWERS = 4
+_CHARTED_VIEWERS, _CHARTED_GROUPS = 4, 8
 _TABLED_VIEWERS = 50
 _CAPACITY_HEADROOM = 3.0
 _COLUMNS = {
@@ -34,17 +37,19 @@ def playback_chapters(run: Run) -> list[Chapter]:
     if not audience:
         return []
     charted = _sample(run, audience)
-    blocks: list[Block] = [*_pictures(run, charted)]
+    blocks: list[Block] = [*_groups(run), *_pictures(run, charted)]
     if any(each.played for each in charted):
         blocks.append(_bitrates_and_buffers(run, charted))
     if any(each.latencies_ms for each in audience):
         blocks.append(_latencies(run, charted, audience))
-    blocks.append(_table(audience))
+    blocks += _table(run, audience), *_complaints(run)
     return [Chapter("What the viewers saw", _introduction(run, charted, audience), blocks)]
 
 
 def _sample(run: Run, audience: Sequence[Viewing]) -> list[Viewing]:
-    """A few viewers, spread over those whose latency and buffer are known."""
+    """A few viewers: one of each named group, or else spread over those whose latency and buffer are known."""
+    if run.scenario.viewers.groups and len(groups := by_group(run, audience)) > 1:
+        return [own[0] for own in groups.values()][:_CHARTED_GROUPS]
     sampled = {each.viewer for each in run.events(BufferLevel) if each.speed}  # every stall logs an empty buffer
     measured = [each for each in audience if each.viewer in sampled and each.latencies_ms]
     pool = measured if len(audience) > _CHARTED_VIEWERS and measured else audience
@@ -66,6 +71,23 @@ def _introduction(run: Run, charted: Sequence[Viewing], audience: Sequence[Viewi
     return text
 
 
+def _title(run: Run, viewer: str) -> str:
+    group = (run.viewers or {}).get(viewer) if run.scenario.viewers.groups else None
+    return f"{viewer} ({group})" if group else viewer
+
+
+def _groups(run: Run) -> list[Table]:
+    metrics = group_headlines(run)
+    rows = [[with_unit(each.label, each.unit), *map(each.marked, range(len(run.groups)))] for each in metrics]
+    return [Table(["Group", *run.groups], rows, partial_legend(metrics), whole=True)] if rows else []
+
+
+def _complaints(run: Run) -> list[Table]:
+    counts = Counter((each.viewer, each.message) for each in run.events(PlayerComplained))
+    rows: list[list[Cell]] = [[_title(run, viewer), message, count] for (viewer, message), count in counts.items()]
+    return [Table(["Viewer", "Message", "Times"], rows, "The errors that players reported.")] if rows else []
+
+
 def _pictures(run: Run, charted: Sequence[Viewing]) -> list[Pictures]:
     """The first picture of each viewer, then the last of each."""
     saved = [[event for event in run.events(PictureSaved) if event.viewer == each.viewer] for each in charted]
@@ -75,7 +97,7 @@ def _pictures(run: Run, charted: Sequence[Viewing]) -> list[Pictures]:
         path = (run.folder / event.file).resolve()
         if path.is_file() and path.is_relative_to(run.folder.resolve()):
             latency = "" if event.latency_ms is None else f", {event.latency_ms / 1000:.2f} s old"
-            caption = f"{event.viewer} at {event.t:.0f} s: {event.track}{latency}"
+            caption = f"{_title(run, event.viewer)} at {event.t:.0f} s: {event.track}{latency}"
             pictures.append(Picture(path.read_bytes(), caption))
     caption = "Frames as they were played. The blocks in the corner spell the time of capture."
     return [Pictures(pictures, caption)] if pictures else []
@@ -92,7 +114,7 @@ def _bitrates_and_buffers(run: Run, charted: Sequence[Viewing]) -> Chart:
         levels_s = [each.level_s for each in samples]
         charts.time_series(buffers, [each.t for each in samples], levels_s, "buffer", color=charts.GREEN)
         charts.shade(buffers, viewing.stalls, "stall")
-        rates.set(title=viewing.viewer, ylabel="Mbit/s")
+        rates.set(title=_title(run, viewing.viewer), ylabel="Mbit/s")
         buffers.set_ylabel("Buffer (s)")
     axes[0].set(xlim=(0, run.elapsed_s or None), ylim=(0, 1.08 * min(widest_mbps, _CAPACITY_HEADROOM * top_mbps)))
     axes[1].set_ylim(bottom=0)
@@ -128,9 +150,11 @@ def _latencies(run: Run, charted: Sequence[Viewing], audience: Sequence[Viewing]
     for index, viewing in enumerate(charted):
         segments = [each for each in viewing.played if each.latencies_ms]
         if segments:
-            times_s = np.concatenate([_frame_times_s(each.t, each.played_s, each.latencies_ms) for each in segments])
+            times_s = np.concatenate([_frame_times_s(each) for each in segments])
             latencies_s = np.array(viewing.latencies_ms) / 1000
-            charts.time_series(over_time, times_s, latencies_s, viewing.viewer, color=charts.colour(index))
+            charts.time_series(over_time, times_s, latencies_s, _title(run, viewing.viewer), color=charts.colour(index))
+            claims_s = [each.latency_ms / 1000 for each in viewing.claims]
+            over_time.plot([each.t for each in viewing.claims], claims_s, ":", color=charts.INK, linewidth=0.8)
             charts.distribution(spread, latencies_s, color=charts.colour(index), linewidth=1, alpha=0.6)
     everyone_s = [latency / 1000 for each in audience for latency in each.latencies_ms]
     charts.distribution(spread, everyone_s, "all viewers", color=charts.INK)
@@ -138,19 +162,22 @@ def _latencies(run: Run, charted: Sequence[Viewing], audience: Sequence[Viewing]
     spread.set_xlabel("Latency (s)")
     charts.legend(over_time)
     charts.legend(spread)
-    return Chart(figure, "The latency of every frame. It rises in a stall, and falls as the player catches up.")
+    caption = "The latency of every frame. It rises in a stall, and falls as the player catches up."
+    return Chart(figure, caption + " Dotted: what a player claims." * any(each.claims for each in charted))
 
 
-def _frame_times_s(start_s: float, played_s: float, latencies_ms: Sequence[float]) -> np.ndarray:
-    """When each frame was shown: at the even pace of capture, shifted by the change in latency since the first."""
-    even_s = np.linspace(0, played_s, len(latencies_ms), endpoint=False)
-    return start_s + even_s + (np.array(latencies_ms) - latencies_ms[0]) / 1000
+def _frame_times_s(segment: Played) -> np.ndarray:
+    """Where they were not logged: at the even pace of capture, shifted by the change in latency since the first."""
+    if segment.shown_ms:
+        return segment.t + np.array(segment.shown_ms) / 1000
+    even_s = np.linspace(0, segment.played_s, len(latencies_ms := segment.latencies_ms), endpoint=False)
+    return segment.t + even_s + (np.array(latencies_ms) - latencies_ms[0]) / 1000
 
 
-def _table(audience: Sequence[Viewing]) -> Table:
+def _table(run: Run, audience: Sequence[Viewing]) -> Table:
     rows = []
     for viewing in audience[:_TABLED_VIEWERS]:
         metrics = summarise([viewing])
-        rows.append([viewing.viewer, *(metrics[key] for key in _COLUMNS), len(viewing.stalls)])
+        rows.append([_title(run, viewing.viewer), *(metrics[key] for key in _COLUMNS), len(viewing.stalls)])
     caption = f"The first {len(rows)} of {len(audience)} viewers." if len(rows) < len(audience) else ""
     return Table(["Viewer", *_COLUMNS.values(), "Stalls"], rows, caption)

@@ -22,7 +22,13 @@ from minicast.experiments.reporting.wording import format_bps, format_number
 Edge = tuple[str, str]
 Bends = dict[frozenset[str], list[Point]]
 
-_ROLE_COLOURS = {"broadcaster": charts.RED, "origin": charts.GREEN, "viewer": charts.BLUE, "host": charts.BLUE}
+_ROLE_COLOURS = {
+    "broadcaster": charts.RED,
+    "origin": charts.GREEN,
+    "cdn": charts.GREEN,
+    "viewer": charts.BLUE,
+    "host": charts.BLUE,
+}
 _HOST_MARKERS = "oD^vpPhX"
 _LINK_COLOUR = "#b4bec9"
 _MARGIN_IN = np.array([0.95, 0.35])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from minicast.common.events.testbed import Grown, RunEnded, Traffic
-from minicast.experiments.results import playback, waterfall
+from minicast.experiments.results import caching, playback, waterfall
 from minicast.experiments.results.folder import plain_number
 from minicast.experiments.results.metric import Metric, Metrics, declared
 from minicast.experiments.results.run import Run
@@ -22,7 +22,7 @@ DOUBTS = Job[Callable[[Run], Iterable[str]]]("doubts", "doubts")
 def metrics_of(stages: Sequence[Stage]) -> list[Metric]:
     """All that a run of these stages may report."""
     own = (metric for metrics in DECLARED.of_each(stages).values() for metric in metrics)
-    return [*playback.METRICS, *own, *waterfall.METRICS]
+    return [*playback.METRICS, *caching.METRICS, *own, *waterfall.METRICS]
 
 
 def evaluate(run: Run) -> None:
@@ -41,6 +41,11 @@ def evaluate(run: Run) -> None:
     if run.engine == "model" and run.status == "failed":
         return  # its events break off at a different time for each viewer
     stages = run.scenario.stages()
-    measures = [playback.playback_metrics, *MEASURE.of_each(stages).values(), waterfall.waterfall_metrics]
-    values = {name: plain_number(value) for measure in measures for name, value in measure(run).items()}
-    run.metrics = declared(values, metrics_of(stages))
+    audience = playback.viewings(run)
+    of_all, groups = playback.playback_metrics(run, audience), playback.by_group(run, audience)
+    run.groups = {
+        name: playback.playback_metrics(run, own) if len(groups) > 1 else of_all for name, own in groups.items()
+    }
+    measures = [caching.cache_metrics, *MEASURE.of_each(stages).values(), waterfall.waterfall_metrics]
+    values = of_all | {name: value for measure in measures for name, value in measure(run).items()}
+    run.metrics = declared({name: plain_number(value) for name, value in values.items()}, metrics_of(stages))

@@ -23,7 +23,7 @@ FORMAT = 1
 _OTHER_FOLDER = "Choose another --out."
 _UNFINISHED = Fidelity("invalid", ["The run has not been judged. `minicast report` judges what it measured."])
 _STORED_FIELDS = ("policy", "engine", "status", "elapsed_s", "network", "notes", "error", "environment")
-_LATER_FIELDS = ("event_counts", "viewers")
+_LATER_FIELDS = ("event_counts", "viewers", "varied")
 """The first release did not write these."""
 
 
@@ -99,6 +99,7 @@ class ResultsFolder:
             {
                 "policy": run.policy,
                 "policies": run.scenario.policies(),
+                "varied": run.varied or {},
                 "seed": run.scenario.seed,
                 "engine": run.engine,
                 "path": run.folder.relative_to(self.path).as_posix(),
@@ -107,6 +108,7 @@ class ResultsFolder:
                 "elapsed_s": run.elapsed_s,
                 "fidelity": asdict(run.fidelity),
                 "metrics": run.metrics,
+                "groups": run.groups,
                 "notes": run.notes,
                 "environment": run.environment,
             }

@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
 
 from minicast.common.events import Event
 from minicast.common.events.playback import (
     FetchFailed,
+    Heard,
+    LatencyClaimed,
     PlaybackStarted,
     Played,
     Skipped,
@@ -22,11 +24,13 @@ from minicast.common.events.playback import (
     ViewerLeft,
 )
 from minicast.common.events.testbed import HostState, Killed, Started
+from minicast.common.grouping import grouped
 from minicast.experiments.results.metric import Metric, Metrics
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.screen import Stay, screen_metrics
 
 _FROZEN_S = 5.0
+_TOGETHER_S = 0.5
 
 METRICS = [
     Metric("viewers_without_picture", "measured", "lower", "Joined and never played.", "Viewers without picture"),
@@ -48,6 +52,9 @@ METRICS = [
     Metric("startup_s", "measured", "lower", "The mean time from joining to the first frame.", "Start-up", True),
     Metric("switches", "measured", "lower", "Changes of track, in total.", "Quality switches", True),
     Metric("frames_decoded", "measured", None, "By all viewers who decode. Null in the model."),
+    Metric("frames_read_pct", "measured", "higher", "Of the frames due at viewers who decode, those with a latency."),
+    Metric("claimed_latency_p50_ms", "nominal", None, "What players in a browser say that it is.", "Claimed latency"),
+    Metric("av_offset_ms", "measured", None, "The sound's latency less the picture's: the median.", "Sound lags by"),
 ]
 
 
@@ -65,6 +72,10 @@ class Viewing:
     skipped_s: float = 0.0
     failed_fetches: int | None = 0
     """None in format 1, whose players logged only some."""
+    player: str | None = None
+    """In a browser."""
+    heard: list[Heard] = field(default_factory=list)
+    claims: list[LatencyClaimed] = field(default_factory=list)
 
     @property
     def without_picture(self) -> bool:
@@ -83,6 +94,26 @@ class Viewing:
     @property
     def latencies_ms(self) -> list[float]:
         return [latency for segment in self.played for latency in segment.latencies_ms]
+
+    @property
+    def frames_due(self) -> float:
+        """With those that gave no picture. 0 if it does not decode."""
+        due = (
+            each.frames_decoded * each.played_s / (each.played_s - (each.lost_s or 0))
+            for each in self.played
+            if each.frames_decoded and each.played_s > (each.lost_s or 0)
+        )
+        return sum(due)
+
+    @property
+    def sound_offsets_ms(self) -> list[float]:
+        """For each mark that was heard, against the picture of that moment."""
+        if not self.heard:
+            return []
+        shown_s = np.array([each.t + offset / 1000 for each in self.played for offset in each.shown_ms or ()])
+        latencies_ms = self.latencies_ms
+        showing = ((mark, max(0, int(np.searchsorted(shown_s, mark.t)) - 1)) for mark in self.heard if len(shown_s))
+        return [mark.latency_ms - latencies_ms[at] for mark, at in showing if abs(shown_s[at] - mark.t) < _TOGETHER_S]
 
     @property
     def switches(self) -> int:
@@ -109,7 +140,11 @@ def viewings(run: Run) -> list[Viewing]:
         return by_name.get(event.viewer) or by_name.setdefault(event.viewer, Viewing(event.viewer))
 
     for joined in run.events(ViewerJoined):
-        viewing(joined).host = joined.host
+        viewing(joined).host, viewing(joined).player = joined.host, joined.player
+    for heard in run.events(Heard):
+        viewing(heard).heard.append(heard)
+    for claim in run.events(LatencyClaimed):
+        viewing(claim).claims.append(claim)
     for started in run.events(PlaybackStarted):
         viewing(started).startups_s.append(started.startup_s)
     for played in run.events(Played):
@@ -154,7 +189,11 @@ def _add_stays(run: Run, by_name: dict[str, Viewing]) -> None:
 def _silent_joins(run: Run, known: Collection[str]) -> list[ViewerJoined]:
     """Players that logged nothing count as having joined when the testbed started them."""
     silent = viewer_groups(run).keys() - known
-    return [ViewerJoined(each.name, "", each.host, t=each.t) for each in run.events(Started) if each.name in silent]
+    return [
+        ViewerJoined(each.name, "", each.host, t=max(0.0, each.t))
+        for each in run.events(Started)
+        if each.name in silent
+    ]
 
 
 def _add_skips_and_failures(run: Run, by_name: dict[str, Viewing]) -> None:
@@ -177,9 +216,15 @@ def _whose_stall_ends(event: Event, stalled: Collection[str], by_name: dict[str,
     return []
 
 
-def playback_metrics(run: Run) -> Metrics:
-    metrics = summarise(viewings(run))
+def playback_metrics(run: Run, audience: Sequence[Viewing] | None = None) -> Metrics:
+    """By default, of all viewers."""
+    metrics = summarise(viewings(run) if audience is None else audience)
     return {**metrics, "frames_decoded": None} if run.engine == "model" else metrics
+
+
+def by_group(run: Run, audience: Sequence[Viewing]) -> dict[str, list[Viewing]]:
+    groups = viewer_groups(run)
+    return grouped(audience, lambda each: groups.get(each.viewer, "viewer"))
 
 
 def summarise(audience: Sequence[Viewing]) -> Metrics:
@@ -194,6 +239,7 @@ def summarise(audience: Sequence[Viewing]) -> Metrics:
     startups_s = [startup_s for each in watching for startup_s in each.startups_s]
     stalled_s = sum(until_s - from_s for each in watching for from_s, until_s in each.stalls)
     decoded = sum(segment.frames_decoded for segment in played)
+    due = sum(each.frames_due for each in watching) if decoded else 0
     failures = [each.failed_fetches for each in audience if each.failed_fetches is not None]
     return {
         "latency_p50_ms": p50_ms,
@@ -207,4 +253,11 @@ def summarise(audience: Sequence[Viewing]) -> Metrics:
         **screen_metrics([stay for each in audience for stay in each.stays]),
         "failed_fetches": sum(failures) if audience and len(failures) == len(audience) else None,
         "skipped_s": round(sum(each.skipped_s for each in watching), 3) if watching else None,
+        "frames_read_pct": round(100 * len(latencies_ms) / due, 1) if due else None,
+        "claimed_latency_p50_ms": _median_of([claim.latency_ms for each in audience for claim in each.claims]),
+        "av_offset_ms": _median_of([offset for each in audience for offset in each.sound_offsets_ms]),
     }
+
+
+def _median_of(values: list[float]) -> float | None:
+    return round(median(values), 1) if values else None

@@ -46,6 +46,10 @@ class Run:
     """How many events each log held when the run was first judged."""
     viewers: dict[str, str] | None = None
     """The group of each. The first release did not record them."""
+    varied: dict[str, str] | None = None
+    """Its values of the keys that `--vary` named."""
+    groups: dict[str, dict[str, float | int | None]] = field(default_factory=dict)
+    """The viewers' metrics, for each group alone."""
     _events: dict[type, list[Any]] = field(default_factory=dict, init=False)
 
     def adopt(self, plan: Plan) -> None:

@@ -36,6 +36,7 @@ def write_metrics_table(folder: Path, runs: list[Run]) -> Path:
             "status": run.status,
             "verdict": run.fidelity.verdict,
             **run.scenario.policies(),
+            **(run.varied or {}),
             **run.metrics,
         }
         for run in runs

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 from minicast.common.events import Event
 from minicast.common.events.playback import Played, TunedIn
-from minicast.common.events.segments import Encoded, Pulled, Stored
+from minicast.common.events.segments import CacheStarted, Encoded, Pulled, Stored
 from minicast.experiments.results.journey import Leg, Legs, Moment, Part, Place
 from minicast.experiments.results.metric import Metric, Metrics
 from minicast.experiments.results.run import Run
@@ -59,7 +59,7 @@ class Journey:
 def sampled_frames(run: Run) -> list[Played]:
     """The `played` events whose first latency is surely that of the first frame."""
     decoded = (each for each in run.events(Played) if each.decode_s is not None)
-    return [each for each in decoded if len(each.latencies_ms) == each.frames_decoded]
+    return [each for each in decoded if len(each.latencies_ms) == each.frames_decoded or (each.shown_ms or [1])[0] == 0]
 
 
 def journeys(run: Run) -> list[Journey]:
@@ -73,6 +73,9 @@ def journeys(run: Run) -> list[Journey]:
     servers = {
         (each.viewer, each.channel): hosts.get(urlsplit(each.url).hostname or "", "") for each in run.events(TunedIn)
     }
+    # A cache logs nothing, so the time through it counts toward the way to the viewer.
+    origins = {each.source: each.origin for each in run.events(CacheStarted)}
+    servers = {viewer: origins.get(host, host) for viewer, host in servers.items()}
     # The legs of a viewer that reads no manifest lead all the way to its own host.
     found = (_follow(each, legs, servers.get((each.viewer, each.channel)) or each.viewer) for each in frames)
     return [journey for journey in found if journey]
@@ -100,7 +103,8 @@ def hosts_by_address(run: Run) -> dict[str, str]:
 
 def first_frame_s(run: Run, event: Event, early_s: float | None) -> float:
     """When the first frame was through: with the whole segment, or under low latency at the earlier time."""
-    return float((run.scenario.video.low_latency and early_s) or event.t)
+    video = run.scenario.video
+    return float(((video.low_latency or video.encoder) and early_s) or event.t)
 
 
 def pulled_leg(event: Pulled, hosts: dict[str, str], label: str, time_s: float, *then: Moment) -> Leg:

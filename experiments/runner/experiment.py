@@ -4,7 +4,7 @@ import contextlib
 import gc
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import get_args
 
@@ -12,6 +12,7 @@ from minicast.common.errors import InputError, RunError, explain, root_cause, su
 from minicast.common.garbage import seldom_collected
 from minicast.experiments.engines.emulation.emulation import emulate
 from minicast.experiments.plan.arrivals import last_network
+from minicast.experiments.plan.changes import Preparable, StartAgent
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.planning import make_plan
 from minicast.experiments.results.environment import describe_environment
@@ -28,34 +29,39 @@ from minicast.topologies.testbed.neighbours import crowding_warning
 from minicast.topologies.testbed.open_files import make_room_for
 
 
-def prepare_emulation(variants: list[Variant], observer: Observer) -> tuple[machine.Backend, list[Plan]]:
+def prepare_emulation(variants: list[Variant], observer: Observer) -> list[tuple[machine.Backend, Plan]]:
     """Makes every check that can refuse the input, before anything is written or started."""
     machine.check_prerequisites()
-    backend = machine.choose_backend(variants[0].scenario.network.backend, variants[0].scenario.network.offload)
+    choose_backend = cache(machine.choose_backend)
+    backends = [choose_backend(each.scenario.network.backend, each.scenario.network.offload) for each in variants]
     observer.step("Preparing")
     plans = [make_plan(variant.scenario) for variant in variants]
     for name in {host.congestion_control for plan in plans for host in plan.network.hosts.values()}:
         machine.check_congestion_control(name)
     if any(plan.network.media for plan in plans) and not machine.has_shared_media():
         raise InputError("a shared cell needs the kernel's ifb module", fix="Install the kernel's extra modules.")
-    for variant, plan in zip(variants, plans, strict=True):
+    for variant, backend, plan in zip(variants, backends, plans, strict=True):
+        for _, start in plan.timeline:
+            if isinstance(start, StartAgent) and isinstance(start.config, Preparable):
+                start.config.prepare()
         _, network = last_network(plan)
         machine.check_delay_line(backend, network)
         make_room_for(network)
         plan.notes += filter(None, (overload_warning(variant.scenario, plan, backend), crowding_warning(network)))
     for note in dict.fromkeys(note for plan in plans for note in plan.notes):
         observer.note(note)
-    return backend, plans
+    return list(zip(backends, plans, strict=True))
 
 
 def run_emulations(
     variants: list[Variant], out: Path | None, pcap: bool, observer: Observer, report: bool = True
 ) -> ResultsFolder:
     ResultsFolder.check_free(out)
-    backend, plans = prepare_emulation(variants, observer)
+    prepared = prepare_emulation(variants, observer)
     with _results(variants, out, observer, report) as results:
-        for variant, plan in zip(variants, plans, strict=True):
+        for variant, (backend, plan) in zip(variants, prepared, strict=True):
             run = results.add_run(variant.scenario, variant.policy, "emulation", describe_environment(backend))
+            run.varied = variant.varied
             run.adopt(plan)
             results.save()
             with _failing_alone(run, results):
@@ -74,6 +80,7 @@ def run_models(variants: list[Variant], out: Path | None, observer: Observer, re
     with seldom_collected(), _results(variants, out, observer, report) as results:
         for variant in variants:
             run = results.add_run(variant.scenario, variant.policy, "model", describe_environment(None))
+            run.varied = variant.varied
             results.save()
             with _failing_alone(run, results):
                 _model(run, partial(_step, observer, run, variants))
@@ -127,7 +134,8 @@ def _failing_alone(run: Run, results: ResultsFolder) -> Iterator[None]:
         if run.status != "failed":  # otherwise it only follows from the first fault
             run.status, run.error = "failed", explain(cause)
             results.raised.append(cause if isinstance(cause, Exception) else RunError(f"the run failed: {run.error}"))
-        run.metrics, run.fidelity = {}, Fidelity("invalid", [f"The run failed: {run.error}"])
+        run.metrics, run.groups = {}, {}
+        run.fidelity = Fidelity("invalid", [f"The run failed: {run.error}"])
 
 
 def _step(observer: Observer, run: Run, variants: list[Variant], doing: str, *times_s: float) -> None:

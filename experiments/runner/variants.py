@@ -1,7 +1,7 @@
-"""The runs that one command asks for: each combination of policies, with each seed."""
+"""The runs that one command asks for: each combination of policies and varied values, with each seed."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -16,7 +16,9 @@ from minicast.experiments.scenario.schema import Scenario
 class Variant:
     scenario: Scenario
     policy: str | None
-    """The policies that are being compared, or else that of the main decision."""
+    """The policies and values that are being compared, or else the policy of the main decision."""
+    varied: dict[str, str] | None = None
+    """The value of each key that is varied, as it was written."""
 
 
 def load_variants(
@@ -25,10 +27,53 @@ def load_variants(
     policies: Sequence[str] = (),
     seeds: str | None = None,
     duration: str | None = None,
+    vary: Mapping[str, Sequence[str]] | None = None,
 ) -> list[Variant]:
     overrides = [parse_setting(setting) for setting in settings]
     if duration is not None:
         overrides.append(Override("duration", duration, f"--duration {duration}"))
+    values = [[Override(key, each, f"--vary {key}={each}") for each in own] for key, own in (vary or {}).items()]
+    loaded = [(varied, _for_policies(source, [*overrides, *varied], policies, seeds)) for varied in product(*values)]
+    by_seed: dict[int, list[Variant]] = {}
+    for varied, (variants, decided) in loaded:
+        if twice := next((each for each in varied if each.key in decided), None):
+            raise InputError("--policy or --seed sets this key too", place=twice.option, fix="Leave one out.")
+        labels = [f"{_last_parts(each.key, vary or {})}={each.value}" for each in varied]
+        for variant in variants:
+            parts = [variant.policy] if not varied or any(decided.values()) else []
+            label, written = "+".join(filter(None, [*parts, *labels])), {each.key: each.value for each in varied}
+            by_seed.setdefault(variant.scenario.seed, []).append(
+                Variant(variant.scenario, label or None, written or None)
+            )
+    return [variant for variants in by_seed.values() for variant in variants]
+
+
+def parse_variations(options: Sequence[str]) -> dict[str, list[str]]:
+    """From `KEY=a,b,c`. A comma inside brackets or braces belongs to its value."""
+    variations: dict[str, list[str]] = {}
+    for option in options:
+        key, _, listed = (part.strip() for part in option.partition("="))
+        values, depth = [""], 0
+        for letter in listed:
+            depth += (letter in "[{") - (letter in "]}")
+            values = [*values, ""] if letter == "," and not depth else [*values[:-1], values[-1] + letter]
+        if not all(key.split(".")) or not all(values := [value.strip() for value in values]):
+            fix = "Write it like --vary viewers.player=builtin,dash.js, and an absent value as null."
+            raise InputError("expected KEY=VALUE,VALUE", place=f"--vary {option}", fix=fix)
+        variations[key] = list(dict.fromkeys([*variations.get(key, ()), *values]))
+    return variations
+
+
+def _last_parts(key: str, keys: Iterable[str]) -> str:
+    """Only the last, if that tells it from the others."""
+    last = key.rpartition(".")[2]
+    return key if last.isdecimal() or sum(each.rpartition(".")[2] == last for each in keys) > 1 else last
+
+
+def _for_policies(
+    source: str | Path, overrides: list[Override], policies: Sequence[str], seeds: str | None
+) -> tuple[list[Variant], dict[str, bool]]:
+    """With the keys that they set, and for each whether it is a decision whose policies are compared."""
     base = load_scenario(source, overrides)
     choices = _choices(base, policies)
     compared = [decision for decision, options in choices.items() if len(options) > 1]
@@ -42,7 +87,8 @@ def load_variants(
     names = [
         _short_names([each.policies()[key] for each in scenarios]) for key in compared or list(base.policies())[:1]
     ]
-    return [Variant(scenario, "+".join(label) or None) for scenario, *label in zip(scenarios, *names, strict=True)]
+    variants = [Variant(scenario, "+".join(label) or None) for scenario, *label in zip(scenarios, *names, strict=True)]
+    return variants, {key: key in compared for key in [*choices, *(["seed"] if seeds else [])]}
 
 
 def _try_own_policies(scenario: Scenario) -> None:

@@ -75,7 +75,7 @@ class Document:
         for part in parents:
             key = self._key_in(container, part, option)
             inner = container.get(key) if isinstance(container, dict) else container[key]
-            container[key] = container = {} if inner is None else inner
+            container[key] = container = {} if inner in (None, "true") else inner
             place += (key,)
         key = self._key_in(container, last, option)
         container[key] = self._from_command_line(value, option)

@@ -12,6 +12,8 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     PlainSerializer,
+    TypeAdapter,
+    ValidationError,
     ValidationInfo,
     model_validator,
 )
@@ -103,6 +105,22 @@ def _locate_policy(written: Any, info: ValidationInfo) -> Any:
     return f"{_locate(type(written)(parts[0]), info)}:{parts[1]}" if parts else written
 
 
+def _on_or_off(written: Any) -> Any:
+    try:
+        return {} if TypeAdapter(bool).validate_python(written) else None
+    except ValidationError:
+        return written
+
+
+def parse_offset(written: Any) -> float:
+    text = str(written).strip()
+    return -units.parse_duration(text[1:]) if text.startswith("-") else units.parse_duration(text.removeprefix("+"))
+
+
+def _format_offset(seconds: float) -> str:
+    return "-" * (seconds < 0) + units.format_duration(abs(seconds))
+
+
 def _check_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,62}", name):
         raise ValueError(f"'{name}' cannot be a name. Use up to 63 letters, digits, dots, dashes and underscores")
@@ -113,6 +131,8 @@ Rate = Annotated[float, BeforeValidator(units.parse_rate), PlainSerializer(units
 """Bit/s."""
 Duration = Annotated[float, BeforeValidator(units.parse_duration), PlainSerializer(units.format_duration)]
 """Seconds."""
+Offset = Annotated[float, BeforeValidator(parse_offset), PlainSerializer(_format_offset)]
+"""Seconds, with a sign."""
 Size = Annotated[int, BeforeValidator(units.parse_size), PlainSerializer(units.format_size)]
 """Bytes."""
 Share = Annotated[float, BeforeValidator(units.parse_share), PlainSerializer(units.format_share)]
@@ -121,5 +141,7 @@ InputPath = Annotated[Path, BeforeValidator(_locate)]
 """A file or folder that exists, made absolute."""
 Name = Annotated[str, AfterValidator(_check_name)]
 """Safe as a host name and as a file name."""
+ON_OR_OFF = BeforeValidator(_on_or_off)
+"""For an optional section: `true` stands for its defaults, and `false` for its absence."""
 PolicyName = Annotated[str, BeforeValidator(_locate_policy)]
 """A built-in or installed policy, or `FILE.py:CLASS` with the file made absolute. Reading one runs no code."""

@@ -1,6 +1,7 @@
 """Finds a scenario, applies the command line to it, and checks it."""
 
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from minicast.common.errors import InputError, suggest
 from minicast.common.files.text import read_text, shorten
+from minicast.experiments.scenario.combinations import impossible_combinations
 from minicast.experiments.scenario.document import MAX_BYTES, Document, Place
 from minicast.experiments.scenario.fields import UnknownKeyError
 from minicast.experiments.scenario.references import broken_references
@@ -63,7 +65,7 @@ def check_scenario(document: Document, folder: Path, *, stored: bool = False) ->
     except ValidationError as error:
         raise explain_invalid(document, error.errors()[0]) from None
     if not stored:
-        for place, cause, fix in broken_references(scenario):
+        for place, cause, fix in chain(broken_references(scenario), impossible_combinations(scenario)):
             raise document.error(place, cause, fix)
     return scenario
 

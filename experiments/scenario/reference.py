@@ -10,16 +10,25 @@ from pydantic import BaseModel, BeforeValidator
 from pydantic.fields import FieldInfo
 
 from minicast.common import units
+from minicast.experiments.scenario.fields import parse_offset
 from minicast.experiments.scenario.schema import schema_with
 from minicast.experiments.scenario.stage import PIPELINE
 
 _QUANTITIES: dict[Any, str] = {
     units.parse_rate: "rate",
     units.parse_duration: "time",
+    parse_offset: "time",
     units.parse_size: "size",
     units.parse_share: "percentage",
 }
-_PLAIN: dict[Any, str] = {str: "text", int: "whole number", float: "number", bool: "true or false", Path: "path"}
+_PLAIN: dict[Any, str] = {
+    str: "text",
+    int: "whole number",
+    float: "number",
+    bool: "true or false",
+    Path: "path",
+    Any: "anything",
+}
 _INTRODUCTION = """\
 # Scenario reference
 

@@ -14,7 +14,8 @@ from minicast.experiments.scenario.events import EventSettings
 from minicast.experiments.scenario.fields import Duration, InputPath, Name, Section, Unused, after_the_end, default
 from minicast.experiments.scenario.network import NetworkSettings
 from minicast.experiments.scenario.stage import PIPELINE, Stage, load_stage
-from minicast.experiments.scenario.video import RungSettings, VideoSettings, ViewerSettings
+from minicast.experiments.scenario.video import RungSettings, VideoSettings
+from minicast.experiments.scenario.viewers import ViewerSettings
 
 FORMAT = 1
 MAX_DURATION_S = 24 * 3600

@@ -40,6 +40,8 @@ class Stage:
     """Whether it is one of the control systems, which `ablate` switches off in turn and the model cannot chain."""
     makes_ladder: bool = False
     """Whether it makes the lower rungs, so that broadcasters before it need upload only the highest."""
+    is_tailored: bool = False
+    """Whether its media or its players are its own, so that it takes no other codec, protocol or player."""
     offered_bps: Callable[[Any], Sequence[float]] | None = None
     """From its settings: the bitrates that it makes of an earlier stage's feeds, if not those of `video.ladder`."""
     group: str = "viewer"

@@ -1,19 +1,18 @@
-"""The `video:` and `viewers:` sections, which all stages share."""
+"""The `video:` section, which all stages share."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PlainSerializer, field_validator, model_validator
 
 from minicast.algorithms.edge.ladders import LADDERS
 from minicast.common.units import format_duration, format_rate, parse_rate
-from minicast.experiments.scenario.fields import Duration, InputPath, Rate, Section, Share, Unused, default
-from minicast.experiments.scenario.network import Queue, TraceSettings
+from minicast.experiments.scenario.fields import ON_OR_OFF, Duration, InputPath, Offset, Rate, Section, Unused, default
+from minicast.media.track import exact_rate
 
 _HEIGHT_UP_TO_BPS = ((350e3, 180), (800e3, 270), (1600e3, 360), (3000e3, 540), (5000e3, 720))
-CROWD, _DECODING_IN_A_CROWD = 32, 4
-MOST_FOLLOWED = 200
-"""The most viewers for all of whom the model logs buffers and links over time."""
+_NTSC = 1000 / 1001
 
 
 class RungSettings(Section):
@@ -40,6 +39,33 @@ class RungSettings(Section):
         return rate_bps
 
 
+class AudioSettings(Section):
+    """One channel at 48 kHz, with a time mark four times a second. May be written as its codec alone."""
+
+    bare_key = "codec"
+    codec: Literal["aac", "opus"] = "aac"
+    rate: Rate = default("64kbit")
+    offset: Offset = default("0ms")
+    """Puts the sound so much behind the picture, or ahead if negative, as a faulty source would."""
+
+    @field_validator("rate")
+    @classmethod
+    def _check_rate(cls, rate_bps: float) -> float:
+        if not 24e3 <= rate_bps <= 256e3:
+            raise ValueError(f"sound cannot be encoded at {format_rate(rate_bps)}. Use 24kbit to 256kbit")
+        return rate_bps
+
+
+class EncoderSettings(Section):
+    """Your own encoder. May be written as its command alone."""
+
+    bare_key = "run"
+    run: str
+    """A shell command that reads stamped Y4M on standard input, and uploads DASH to `$MINICAST_INGEST`."""
+    folder: InputPath = default(".")
+    """Where it runs."""
+
+
 class VideoSettings(Section):
     source: InputPath | None = None
     """Any clip, which is looped. By default, an excerpt of Big Buck Bunny."""
@@ -47,7 +73,9 @@ class VideoSettings(Section):
         ["250kbit", "600kbit", "1200kbit"]
     )
     """Kept in order of rate, lowest first. Or a published ladder: zencoder, youtube, netflix, ibm or stohr."""
-    fps: Annotated[int, Field(ge=1, le=120)] = 25
+    codec: Literal["h264", "vp9", "av1"] = "h264"
+    fps: Annotated[float, Field(ge=1, le=120), PlainSerializer(lambda fps: fps)] = 25
+    """Also a fraction. 29.97 stands for 30000/1001, and 23.976 and 59.94 likewise."""
     segment: Duration = default("1s")
     """A whole number of frames. Each segment starts with a key frame."""
     delivery: Literal["segments", "low-latency"] = "segments"
@@ -55,7 +83,29 @@ class VideoSettings(Section):
     chunk: Duration = default("80ms")
     """For low-latency delivery; rounded to whole frames."""
     preset: Literal["ultrafast", "superfast", "veryfast", "faster", "fast", "medium"] = "superfast"
-    """x264's trade of CPU time for quality."""
+    """x264's trade of CPU time for quality. The other codecs take a speed to match."""
+    audio: Annotated[AudioSettings | None, ON_OR_OFF] = None
+    """`true` adds a sound track."""
+    ahead: bool = False
+    """Encodes up to 30 s of the ladder before the run and releases it in a loop, so that it needs no core."""
+    encoder: EncoderSettings | None = None
+    """It takes the place of ours, and what it makes reaches viewers unchanged."""
+
+    @field_validator("fps", mode="before")
+    @classmethod
+    def _read_fraction(cls, given: Any) -> Any:
+        try:
+            return float(Fraction(given)) if isinstance(given, str) and "/" in given else given
+        except (ValueError, ArithmeticError):
+            raise ValueError("expected a number like 25 or 29.97, or a fraction like 30000/1001") from None
+
+    @field_validator("fps")
+    @classmethod
+    def _make_exact(cls, fps: float) -> float:
+        if fps == round(fps):
+            return round(fps)
+        ntsc = round(fps) * _NTSC
+        return float(exact_rate(ntsc if abs(fps - ntsc) < 0.005 else fps))
 
     @field_validator("ladder", mode="before")
     @classmethod
@@ -77,17 +127,22 @@ class VideoSettings(Section):
     def _check_segment(self) -> "VideoSettings":
         if not 0.1 <= self.segment <= 30:
             raise ValueError(f"a segment cannot last {format_duration(self.segment)}. Use 100ms to 30s")
-        if abs(self.segment * self.fps - self.segment_frames) > 0.05:
+        is_whole = isinstance(self.fps, int)
+        slack_frames = 0.05 if is_whole else 0.05 + self.segment_frames * (1 - _NTSC)
+        if abs(self.segment * self.fps - self.segment_frames) > slack_frames:
             nearest = format_duration(round(self.segment_frames / self.fps, 4))
             raise ValueError(
-                f"a segment of {format_duration(self.segment)} is not a whole number of frames at {self.fps} fps. "
+                f"a segment of {format_duration(self.segment)} is not a whole number of frames at {self.fps:.5g} fps. "
                 f"Use {nearest}, or another fps"
             )
-        return self
+        return self if is_whole else self.model_copy(update={"segment": self.segment_frames / self.fps})
 
     def unused(self) -> Iterator[Unused]:
         if not self.low_latency:
             yield Unused("chunk", "only low-latency delivery has chunks")
+        if self.encoder:
+            reason = "`video.encoder` decides these, and they count only for the size of its pictures and later stages"
+            yield Unused("ladder codec preset segment delivery chunk", reason, partly=True)
 
     @property
     def low_latency(self) -> bool:
@@ -103,63 +158,3 @@ class VideoSettings(Section):
         if not self.low_latency:
             return self.segment_frames
         return min(self.segment_frames, max(1, round(self.chunk * self.fps)))
-
-
-class ViewerSettings(Section):
-    """The viewers, their access links and their players."""
-
-    count: Annotated[int, Field(ge=0, le=100_000)] = 4
-    rate: Rate | None = None
-    """Toward each viewer. It replaces any trace."""
-    trace: TraceSettings | None = None
-    """A bandwidth trace. By default, one is generated for each viewer: log-normal around 1.8 Mbit/s, with an outage of
-    0.1 to 0.6 s about every 25 s, and not fitted to measurements."""
-    stagger: bool = True
-    """Whether the viewers after the first enter the trace at points of their own, drawn from the seed."""
-    uplink: Rate = default("5Mbit")
-    """From each viewer."""
-    delay: Duration = default("20ms")
-    """One way, in each direction."""
-    jitter: Duration = default("0ms")
-    loss: Share = default("0%")
-    """In each direction."""
-    queue: Queue | None = None
-    """Toward each viewer: in packets, bytes, or time at the mean rate."""
-    buffer: Duration | None = None
-    """Video that a player aims to have left when more arrives. By default two segments, or 250ms for low latency."""
-    catch_up: Share = default("20%")
-    """How much faster than real time a player may run to regain the live edge."""
-    max_drift: Duration = default("4s")
-    """A player that is this much further behind than it aims to be skips ahead."""
-    decode: Annotated[int, Field(ge=1)] = 8
-    """At most this many viewers decode and measure latency. The others fetch and play without pictures. In a crowd of
-    more than 32, the default is 4. With more than 200, the model logs buffers and links over time only for these."""
-
-    @model_validator(mode="after")
-    def _decode_fewer_in_a_crowd(self) -> "ViewerSettings":
-        """One viewer that decodes costs as much as ten that do not."""
-        if self.is_crowd and "decode" not in self.model_fields_set:
-            return self.model_copy(update={"decode": _DECODING_IN_A_CROWD})
-        return self
-
-    def unused(self) -> Iterator[Unused]:
-        if self.rate is not None:
-            yield Unused("trace", "`rate` replaces it")
-        if self.rate is not None or self.trace is None:
-            yield Unused("stagger", "the viewers share no trace")
-
-    @property
-    def is_crowd(self) -> bool:
-        return self.count > CROWD
-
-    @field_validator("uplink")
-    @classmethod
-    def _check_uplink(cls, rate_bps: float) -> float:
-        if not rate_bps:
-            raise ValueError("viewers need an uplink for their requests. Give it a rate above 0")
-        return rate_bps
-
-    def buffer_s(self, video: VideoSettings) -> float:
-        if self.buffer is not None:
-            return self.buffer
-        return 0.25 if video.low_latency else 2 * video.segment

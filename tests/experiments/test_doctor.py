@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from minicast.experiments.doctor import checkup, kernel, video
+from minicast.experiments.doctor import checkup, kernel, programs, video
 from minicast.topologies.testbed import machine
 
 
@@ -33,6 +33,15 @@ def test_a_program_that_is_there_but_does_not_work_blocks(minicast, tmp_path):
     last = json.loads(shown.stdout)["checks"][-1]
     assert (last["name"], last["status"]) == ("trial run", "blocked")
     assert "broken library" in last["found"]
+
+
+def test_missing_and_broken_programs_limit_and_name_the_fix(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("MINICAST_BROWSER", "false")
+    monkeypatch.setattr(programs, "find_program", lambda _: None)
+    checks = [programs.browser(), programs.players(), programs.cache(), programs.front()]
+    assert all(check.status == "limited" and "./run setup" in check.fix for check in checks)
+    assert "does not start" in checks[0].found
 
 
 def test_a_library_whose_interface_has_changed_is_found_out(monkeypatch):

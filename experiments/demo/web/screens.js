@@ -87,12 +87,12 @@ export class Screens {
     return {
       ".notice": notices[viewer.state],
       ".badge": letter,
-      ".who b": name,
+      ".who b": viewer.player ? `${name}: ${viewer.player}` : name,
       ".who small": this.stills ? `a still; ${freezes}` : freezes,
       ".quality b": viewer.bitrate_bps ? rate(viewer.bitrate_bps) : "–",
       ".quality small": "quality",
       ".delay b": viewer.latency_s === null ? "–" : seconds(viewer.latency_s),
-      ".delay small": "behind live",
+      ".delay small": viewer.claimed_s ? `behind live; it says ${seconds(viewer.claimed_s)}` : "behind live",
     };
   }
 

@@ -25,8 +25,8 @@ function* stops({ scene, moment }, isLive) {
   };
   yield {
     title: "The way to the viewer",
-    text: `Video is cut into small packets, which flow from left to right like cars on roads. A thicker line carries more,
-      and a red one is jammed. Click anything on the map to ${isLive ? "see what it is, or to break it" : "see what it is"}.`,
+    text: `Video is cut into small packets, which flow from left to right like cars on roads. A thicker line carries
+      more, and a red one is jammed. Click anything on the map to see what it is${isLive ? ", or to break it" : ""}.`,
     spotlight: "network",
   };
   yield {

@@ -16,9 +16,8 @@ SealedChange = Change | StartSealedAgent
 
 def seal(change: Change) -> SealedChange:
     if isinstance(change, StartAgent):
-        return StartSealedAgent(
-            change.name, change.host, pickle.dumps((change.main, change.config)), change.own_priority
-        )
+        payload = pickle.dumps((change.main, change.config))
+        return StartSealedAgent(change.name, change.host, payload, change.own_priority, is_early=change.is_early)
     return change
 
 

@@ -5,6 +5,7 @@ import json
 import os
 import socket
 import threading
+import time
 from collections.abc import Callable
 from functools import partial
 from multiprocessing.connection import Connection, wait
@@ -43,6 +44,9 @@ _SAMPLE_INTERVAL_S = 0.5
 _TRACE_ALLOWED_LATE_S = 0.25
 # Long enough for a few probes, without which there could be no verdict.
 _SHORTEST_RUN_S = 0.2
+_LEAD_S, _MOST_LEAD_S = 0.8, 10.0
+"""For each early agent, and once more."""
+_LAST_STEPS_S = 0.05
 
 
 class RunSession:
@@ -77,7 +81,6 @@ class RunSession:
         self._processes.launcher.receive()
         self._testbed.sentinel.receive()
         self._prioritise()
-        self._evidence = Evidence(self._testbed)
 
     def _prioritise(self) -> None:
         processes = [(daemon.name, daemon.process.pid, daemon.priority) for daemon in self._daemons()]
@@ -89,8 +92,19 @@ class RunSession:
 
     def _begin(self) -> None:
         order, testbed = self._order, self._testbed
-        self._clock = clock = Clock.starting_now()
-        self._log = EventLog(order.folder / "events", "testbed", clock)
+        early = [
+            each
+            for time_s, each in order.timeline
+            if isinstance(each, StartSealedAgent) and each.is_early and not time_s
+        ]
+        if early:
+            self._start_clock(min(_MOST_LEAD_S, _LEAD_S * (1 + len(early))))
+            self._start_early(early)
+        self._evidence = Evidence(testbed)
+        if not early:
+            self._start_clock(0.0)
+        clock = self._clock
+        time.sleep(max(0.0, -clock.now()))
         self._links = LinkControl(testbed.wires, self._operator, self._timers, clock, self._log)
         self._links.open(list(order.network.links.values()), list(order.network.media.values()), 0.0)
         self._operator.start(clock, order.folder / "events", SCRATCH / "pulse-controller")
@@ -99,13 +113,24 @@ class RunSession:
             pulse_file = SCRATCH / "pulse-offload"
             testbed.switches.instruct_offload(KeepPulse(clock, order.folder / "events", pulse_file))
             self._watchdogs.append(Watchdog("the offload", offload.process.pid, pulse_file, offload.log))
-        self._processes.begin(testbed, clock, self._log)
         self._evidence.begin(self._log)
         for time_s, change in order.timeline:
-            self._timers.at(time_s, self._apply, change)
+            if time_s or change not in early:
+                self._timers.at(time_s, self._apply, change)
         self._timers.every(_SAMPLE_INTERVAL_S, self._sample, clock.now)
         self._record_counters()
         self._parent.send(clock)
+
+    def _start_clock(self, lead_s: float) -> None:
+        self._clock = Clock.starting_now(lead_s)
+        self._log = EventLog(self._order.folder / "events", "testbed", self._clock)
+        self._processes.begin(self._testbed, self._clock, self._log)
+
+    def _start_early(self, agents: list[StartSealedAgent]) -> None:
+        """Returns just before time 0. What the launcher says of them meanwhile is heard then."""
+        for agent in agents:
+            self._processes.start(agent)
+        time.sleep(max(0.0, -self._clock.now() - _LAST_STEPS_S))
 
     def run(self) -> None:
         """Tells the parent how it ended."""

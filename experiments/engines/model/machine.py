@@ -26,6 +26,7 @@ AnySocket = TypeVar("AnySocket", bound=Socket)
 class SimulatedMachine(Machine):
     """Of one agent."""
 
+    is_real = False
     keep_alive_s = 1e9
 
     def __init__(self, kernel: Kernel, processor: Processor) -> None:

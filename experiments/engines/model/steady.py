@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from minicast.agents.broadcaster.broadcaster import live_manifest
+from minicast.agents.broadcaster.encoding import live_manifest
 from minicast.agents.runtime.context import Context
 from minicast.agents.server.server import SegmentServer
 from minicast.agents.server.store import SegmentName, SegmentStore

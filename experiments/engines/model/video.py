@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import repeat
 
-from minicast.agents.broadcaster.broadcaster import BroadcasterConfig, Encoding
+from minicast.agents.broadcaster.encoding import BroadcasterConfig, Encoding
 from minicast.agents.player.cmaf import CmafDecoder
 from minicast.agents.player.player import PlayerConfig
 from minicast.experiments.engines.model.crowd.viewers import lighten_crowd

@@ -13,7 +13,8 @@ from minicast.common.errors import InputError
 from minicast.experiments.plan.changes import SetCarrier, SetHost, StartAgent
 from minicast.experiments.plan.hosts import SERVER_SYSCTLS
 from minicast.experiments.plan.plan import Feed, Plan
-from minicast.experiments.plan.streams import start_broadcast, start_origin, start_player, start_players
+from minicast.experiments.plan.players import start_player, start_players
+from minicast.experiments.plan.streams import start_broadcast, start_origin
 from minicast.experiments.plan.video import playout_of
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.brokerage.buyers import make_buyers

@@ -14,7 +14,7 @@ from minicast.algorithms.crowd360.events import BASE_STATION, CLOUD
 from minicast.common.errors import InputError
 from minicast.experiments.plan.changes import Kill, SetHost, StartAgent
 from minicast.experiments.plan.plan import Plan
-from minicast.experiments.plan.streams import start_player
+from minicast.experiments.plan.players import start_player
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.crowd360 import setup
 from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream

@@ -19,7 +19,7 @@ from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.video import track_at
 from minicast.experiments.scenario.build import with_queue
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.scenario.video import ViewerSettings
+from minicast.experiments.scenario.viewers import ViewerSettings
 from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings, TileRungSettings
 from minicast.media.sphere.geometry import FieldOfView, Grid, visible_tiles
@@ -190,5 +190,6 @@ def fetched_view_of(settings: Crowd360Settings) -> FieldOfView:
 def playout_of(scenario: Scenario) -> PlayoutSettings:
     """By default the buffer outlasts a task and a delivery that both run to their deadlines."""
     settings, viewers = scenario.settings(Crowd360Settings), scenario.viewers
-    buffer_s = settings.task_deadline + settings.delivery_deadline if viewers.buffer is None else viewers.buffer
+    is_given = viewers.aim_s(scenario.video) is not None
+    buffer_s = viewers.buffer_s(scenario.video) if is_given else settings.task_deadline + settings.delivery_deadline
     return PlayoutSettings(buffer_s, viewers.catch_up, viewers.max_drift)

@@ -8,6 +8,7 @@ STAGE = Stage(
     "crowd360",
     Crowd360Settings,
     [SELECTION, MATCHING],
+    is_tailored=True,
     group="requester",
     defaults_when_alone={"requesters.count": "count", "cell.delay": "delay"},
 )

@@ -1,15 +1,18 @@
 """Which agents run where and when."""
 
 import math
+from dataclasses import replace
 from itertools import compress, cycle
 
 from minicast.agents.broadcaster import broadcaster
+from minicast.agents.broadcaster.encoding import BroadcasterConfig, Encoding
 from minicast.agents.broadcaster.upload import HttpUploader
 from minicast.agents.edge import allocator, audience, origin, server
 from minicast.agents.edge.fetcher import PatientFetcher
 from minicast.agents.edge.messages import ALLOCATOR_PORT
 from minicast.agents.edge.quota import QuotaConfig
 from minicast.agents.edge.recorder import RecordingDecoder
+from minicast.agents.player.dash import DashFetcher
 from minicast.agents.player.player import PlayerConfig
 from minicast.algorithms.edge.events import EdgeSetup
 from minicast.algorithms.edge.problem import CENTRAL
@@ -19,8 +22,8 @@ from minicast.common.linux.syscalls import Priority
 from minicast.controller.edge.service import CoverageRules, Pair
 from minicast.experiments.plan.changes import Kill, SetHost, StartAgent
 from minicast.experiments.plan.plan import Feed, Plan
-from minicast.experiments.plan.streams import served_feed, start_origin, start_player
-from minicast.experiments.plan.video import playout_of
+from minicast.experiments.plan.players import start_player, stock_player
+from minicast.experiments.plan.streams import served_feed, start_origin
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.edge.fleet import MOST_EMULATED
 from minicast.experiments.systems.edge.network import ALLOCATOR, LEAST_CORES, ORIGIN, add_hosts, first_quota_cores
@@ -81,12 +84,12 @@ def _enforce_coverage(plan: Plan, edge: EdgeSystem, feeds: list[Feed], setup: Ed
     plan.services.append(CoverageRules(pairs))
 
 
-def _start_channels(plan: Plan, edge: EdgeSystem, cameras: dict[str, broadcaster.Encoding]) -> list[Feed]:
+def _start_channels(plan: Plan, edge: EdgeSystem, cameras: dict[str, Encoding]) -> list[Feed]:
     """Each encodes only the source, and offers it at its own access point, from where servers in reach take it."""
     for index, (channel, camera) in enumerate(cameras.items()):
         start_origin(plan, channel)
         name = f"{channel}-broadcaster"
-        config = broadcaster.BroadcasterConfig(channel, camera.highest(1), HttpUploader("http://127.0.0.1"))
+        config = BroadcasterConfig(channel, camera.highest(1), HttpUploader("http://127.0.0.1"))
         for from_s, until_s in edge.on_air_s(index):
             plan.at(from_s, StartAgent(name, channel, broadcaster.main, config))
             if until_s < math.inf:
@@ -111,10 +114,14 @@ def _following_quota(edge: EdgeSystem, index: int, cadence: Cadence) -> QuotaCon
 
 
 def _start_viewers(scenario: Scenario, plan: Plan, viewers: list[SampledViewer]) -> None:
-    urls, playout = {feed.channel: feed.endpoints["dash"] for feed in plan.feeds}, playout_of(scenario)
-    segments = math.ceil(scenario.duration / scenario.video.segment)
+    feeds, segments = {feed.channel: feed for feed in plan.feeds}, math.ceil(scenario.duration / scenario.video.segment)
     for each in viewers:
-        wanted_bps = round(scenario.video.ladder[each.version].rate)
-        fetcher = PatientFetcher(urls[each.channel], each.player.policy(), wanted_bps)
-        config = PlayerConfig(each.channel, fetcher, RecordingDecoder(segments), playout, sessions_s=each.sessions_s)
-        plan.at(0, start_player(each.player, config))
+        start = stock_player(scenario, plan, each.player, feeds[each.channel], each.sessions_s)
+        if isinstance(config := start.config, PlayerConfig):
+            if type(fetcher := config.fetcher) is DashFetcher:
+                wanted_bps = round(scenario.video.ladder[each.version].rate)
+                fetcher = PatientFetcher(
+                    fetcher.manifest_url, fetcher.policy, wanted_bps, new_transport=fetcher.new_transport
+                )
+            start = start_player(each.player, replace(config, fetcher=fetcher, decoder=RecordingDecoder(segments)))
+        plan.at(0, start)

@@ -12,9 +12,9 @@ from minicast.experiments.plan.streams import encoding_of
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.edge.network import LEAST_CORES
 from minicast.experiments.systems.edge.settings import EdgeSettings
-from minicast.media.codecs.h264 import EncodedChunk
 from minicast.media.codecs.recorded import RecordedEncoder, Recording
 from minicast.media.codecs.transcode import Transcoder
+from minicast.media.codecs.video import EncodedChunk
 from minicast.media.packaging.cmaf import Chunk, TrackHeader
 from minicast.media.track import Cadence, Rung
 

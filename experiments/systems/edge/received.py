@@ -15,8 +15,10 @@ from minicast.algorithms.edge.events import EdgeSetup
 from minicast.common.events.playback import ViewerJoined
 from minicast.common.events.segments import Encoded
 from minicast.common.grouping import grouped
+from minicast.experiments.plan.video import cadence_of
 from minicast.experiments.results.run import Run
-from minicast.media.codecs.h264 import TrackDecoder
+from minicast.media.codecs.ahead import Loop
+from minicast.media.codecs.video import TrackDecoder
 from minicast.media.measure.quality import Moment, sampled_vmaf_scores
 from minicast.media.packaging.cmaf import ChunkReader, MalformedMediaError, read_init
 from minicast.media.source.clip import Source
@@ -55,14 +57,15 @@ def _score(run: Run, source: Source, showing: list[str], stamp_width: int) -> Sc
     """
     with open_input(f"file:{source.path}") as container:
         clip_frames = sum(1 for packet in container.demux(video=0) if packet.size)
-    first_frames = _first_frames(run, source.fps)
+    first_frames, video = _first_frames(run, source.fps), run.scenario.video
+    loop = Loop.lasting(cadence_of(video), run.scenario.duration) if video.ahead else None
     channels = {event.viewer: event.channel for event in run.events(ViewerJoined) if event.channel in showing}
     wanted: dict[int, list[tuple[Path, int]]] = defaultdict(list)
     for file in sorted((run.folder / RECORDINGS).glob("*/*.mp4")):
         first = first_frames.get((channels.get(file.parent.name, ""), int(file.stem)))
         if first is not None:
             for position, index in _sampled(file, source.fps):
-                wanted[(index - first) % clip_frames].append((file, position))
+                wanted[(index % loop.frames if loop else index - first) % clip_frames].append((file, position))
 
     order: list[Path] = []
 
@@ -84,7 +87,7 @@ def _score(run: Run, source: Source, showing: list[str], stamp_width: int) -> Sc
     return scores
 
 
-def _first_frames(run: Run, fps: int) -> dict[tuple[str, int], int]:
+def _first_frames(run: Run, fps: float) -> dict[tuple[str, int], int]:
     """For each segment, the frame of the run at which its broadcaster began the clip. A gap means a new start."""
     firsts: dict[tuple[str, int], int] = {}
     for event in run.events(Encoded):
@@ -93,7 +96,7 @@ def _first_frames(run: Run, fps: int) -> dict[tuple[str, int], int]:
     return firsts
 
 
-def _sampled(file: Path, fps: int) -> list[tuple[int, int]]:
+def _sampled(file: Path, fps: float) -> list[tuple[int, int]]:
     """The frames to score: each one's position in the file, and its index in the run."""
     try:
         data = file.read_bytes()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from minicast.agents.broadcaster.broadcaster import Encoding
+from minicast.agents.broadcaster.encoding import Encoding
 from minicast.algorithms.edge import ladders
 from minicast.algorithms.edge.bound import upper_bound
 from minicast.algorithms.edge.events import BudgetPoint, EdgeSetup

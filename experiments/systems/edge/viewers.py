@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minicast.experiments.plan.audience import Viewer
-from minicast.experiments.plan.hosts import access_links, attach_host
+from minicast.experiments.plan.hosts import access_link, attach_host
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.edge.setup import EdgeSystem
@@ -58,12 +58,11 @@ def _sample(edge: EdgeSystem, count: int, duration_s: float) -> list[tuple[int, 
 
 def _links(scenario: Scenario, plan: Plan, versions: list[int]) -> list[tuple[Shaping, Shaping]]:
     """Midway between the wanted version and the next, unless the scenario gives a rate or a trace."""
-    if scenario.viewers.rate is not None or scenario.viewers.trace is not None:
-        return access_links(scenario, plan, len(versions))
-    rates_bps = [rung.rate for rung in scenario.video.ladder]
-    by_version = []
-    for wanted_bps, next_bps in zip(rates_bps, [*rates_bps[1:], 3 * rates_bps[-1]], strict=True):
-        rate_bps = round(math.sqrt(wanted_bps * next_bps) / _VIDEO_SHARE_OF_LINK, -3)
-        viewers = scenario.viewers.model_copy(update={"rate": rate_bps})
-        by_version += access_links(scenario.model_copy(update={"viewers": viewers}), plan, 1)
-    return [by_version[version] for version in versions]
+    rates_bps, links = [rung.rate for rung in scenario.video.ladder], []
+    for index, (version, (_, own)) in enumerate(zip(versions, scenario.viewers.members(len(versions)), strict=True)):
+        if own.rate is None and own.trace is None:
+            next_bps = [*rates_bps, 3 * rates_bps[-1]][version + 1]
+            rate_bps = round(math.sqrt(rates_bps[version] * next_bps) / _VIDEO_SHARE_OF_LINK, -3)
+            own = own.model_copy(update={"rate": rate_bps})
+        links.append(access_link(scenario, plan, own, index))
+    return links

@@ -11,12 +11,12 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.live.settings import LiveSettings
 from minicast.topologies.network import Shaping
 
-CHANNEL, BROADCASTER, ORIGIN = "live", "broadcaster", "origin"
+CHANNEL, BROADCASTER, ORIGIN, CDN = "live", "broadcaster", "origin", "cdn"
 _CORE, _CELL = "core", "cell"
 
 
 def add_hosts(scenario: Scenario, plan: Plan) -> list[Viewer]:
-    """Adds the viewers, whom it returns; and a broadcaster and an origin, unless there are feeds already."""
+    """Adds the viewers, whom it returns; any cache; and a broadcaster and an origin, unless there are feeds."""
     settings, network = scenario.settings(LiveSettings), plan.network
     if network.switches:
         drawn = Random(f"{scenario.seed} attachment").sample(network.fixed_switches(), len(network.fixed_switches()))
@@ -40,4 +40,8 @@ def add_hosts(scenario: Scenario, plan: Plan) -> list[Viewer]:
     switches = [
         network.known_switch(switch, "live.viewer_switches") for switch in settings.viewer_switches or for_viewers
     ]
-    return plan.audience.add("live", add_viewer_hosts(scenario, plan, switches))
+    viewers = plan.audience.add("live", add_viewer_hosts(scenario, plan, switches))
+    if settings.cdn:
+        switch = network.known_switch(settings.cdn.switch or switches[0], "live.cdn.switch")
+        attach_host(scenario, plan, CDN, "cdn", switch, Shaping())
+    return viewers

@@ -16,6 +16,10 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
     for host in ("broadcaster", "origin"):
         if shared.has_own_link(plan, host):
             yield Unused(f"live.{host}", f"`network` gives the {host} a link of its own")
+    if shared.has_own_link(plan, "cdn"):
+        yield Unused("live.cdn.switch", "`network` gives the cache a link of its own")
+    if all(kind.player.in_browser for kind in scenario.viewers.kinds()):
+        yield Unused("live.adaptation", "players in a browser adapt by their own rules")
     if not scenario.settings(LiveSettings).broadcaster.loss:
         yield Unused("live.broadcaster.burst", "there is no loss")
     yield from shared.unused_by_viewers(scenario, plan, "live.viewer_switches")

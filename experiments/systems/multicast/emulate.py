@@ -12,7 +12,7 @@ from minicast.agents.player.player import Fetcher, PlayerConfig
 from minicast.controller.multicast.service import MulticastService
 from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Feed, Plan
-from minicast.experiments.plan.streams import start_player
+from minicast.experiments.plan.players import start_player
 from minicast.experiments.plan.video import playout_of
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.multicast.settings import MulticastSettings
@@ -74,7 +74,7 @@ def _prepare_layers(setup: MulticastSetup, plan: Plan) -> tuple[Catalogue, Layer
     video, settings = setup.scenario.video, setup.settings
     clip = open_clip(video.source)
     width, height = (4 * round(side / 4) for side in clip.size_at(settings.height))
-    layout = LayerFormat(width, height, video.fps, video.segment_frames, settings.layer_rates_bps)
+    layout = LayerFormat(width, height, round(video.fps), video.segment_frames, settings.layer_rates_bps)
     loop = None if plan.feeds else encode_ahead(clip, layout, plan.duration_s)
     if loop:
         plan.notes += [f"Footage: {clip.credit}."] if clip.credit else []

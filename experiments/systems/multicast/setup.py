@@ -13,7 +13,7 @@ from minicast.controller.ports import Attachment, Port, PortFacts
 from minicast.controller.view import View
 from minicast.experiments.engines.operator import attachments
 from minicast.experiments.plan.audience import Viewer
-from minicast.experiments.plan.hosts import SERVER_SYSCTLS, access_links, add_viewer_hosts, attach_host
+from minicast.experiments.plan.hosts import SERVER_SYSCTLS, access_link, access_links, add_viewer_hosts, attach_host
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.video import cadence_of
 from minicast.experiments.scenario.schema import Scenario
@@ -182,7 +182,7 @@ def _attach_viewers(scenario: Scenario, plan: Plan, topology: PaperTopology, cou
             down, up = links[index]
         else:
             at_rate = scenario.viewers.model_copy(update={"rate": access.rate_mbps * unit_bps})
-            ((down, up),) = access_links(scenario.model_copy(update={"viewers": at_rate}), plan, 1)
+            down, up = access_link(scenario, plan, at_rate, index)
         switch = access.switch
         if access.shared and not given and scenario.settings(MulticastSettings).is_stored:
             switch, down = _add_cell(plan.network, access.switch, down), replace(down, rate_bps=None)

@@ -16,7 +16,7 @@ _TAKE_A_STEP = ("dda", "dda-unprojected", "h-dda")
 def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unused]:
     settings = scenario.settings(MulticastSettings)
     yield Unused("video.ladder video.preset", "multicast encodes `multicast.layers` at `multicast.height`")
-    if scenario.viewers.buffer is None:
+    if scenario.viewers.buffer is None or scenario.viewers.latency:
         yield Unused("video.delivery", "multicast sends whole segments, so it only sets the buffer", partly=True)
     yield Unused("video.delivery video.chunk", "multicast sends whole segments")
     if settings.rate_control not in _TAKE_A_STEP:

@@ -1,11 +1,13 @@
 """The first mile: its programs, its controller service, and the changes to its links."""
 
 import math
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from minicast.agents.broadcaster import broadcaster
+from minicast.agents.broadcaster.encoding import BroadcasterConfig
 from minicast.agents.relay import ingest, origin, probing, relay, uploader
 from minicast.agents.relay.probing import Probing
 from minicast.algorithms.relay.bandit import GREEDY
@@ -24,7 +26,7 @@ from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.streams import encoding_of, served_feed, start_origin
 from minicast.experiments.plan.video import tracks_of
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.scenario.video import CROWD
+from minicast.experiments.scenario.viewers import CROWD
 from minicast.experiments.systems.relay.conditions import LinkConditions
 from minicast.experiments.systems.relay.network import HopRoute, HopRoutes, add_network, drawn_links
 from minicast.experiments.systems.relay.settings import FaultSettings, RelaySettings
@@ -109,7 +111,10 @@ def _start_origin(scenario: Scenario, plan: Plan, setup: RelaySetup) -> None:
     if not setup.settings.beta:
         start_origin(plan, ORIGIN)
         return
-    if between := [stage.key for stage in scenario.stages() if stage.key not in ("relay", "live")]:
+    between = [stage.key for stage in scenario.stages() if stage.key not in ("relay", "live")]
+    between += ["live.cdn"] if scenario.ends_with("live") and attrgetter("live.cdn")(scenario) else []
+    between += ["viewers.http"] if any(kind.http != "1.1" for kind in scenario.viewers.kinds()) else []
+    if between:
         cause = f"viewers are counted at the relay's origin, and with `{between[0]}` they do not fetch from it"
         raise InputError(cause, place="relay.beta", fix="Set it to 0.")
     if plan.engine == "model" and scenario.viewers.count + later_viewers(scenario) > CROWD:
@@ -164,13 +169,17 @@ def _start_first_mile(scenario: Scenario, plan: Plan, setup: RelaySetup, faults:
         if index not in setup.publishers:
             chooser = PathChooser(bandit or GREEDY, settings.deadline or scenario.video.segment, settings.bar)
             steered = uploader.SteeredUploader(hops, chooser, len(setup.servers))
-            start = StartAgent(name, name, broadcaster.main, broadcaster.BroadcasterConfig(name, encoding, steered))
+            start = StartAgent(name, name, broadcaster.main, BroadcasterConfig(name, encoding, steered))
         plan.at(float(setup.opens_s[index]), start)
 
 
 def emulate(scenario: Scenario, plan: Plan) -> None:
     setup = RelaySetup.of(scenario)
     setup.check()
+    for key in ("audio", "ahead") if setup.publishers and plan.engine == "emulation" else ():
+        if getattr(scenario.video, key):
+            cause = "pictures from RTMP publishers are encoded live and without sound"
+            raise InputError(cause, place=f"video.{key}", fix="Leave it out, or leave out `relay.publishers`.")
     if not setup.can_be_emulated:
         if plan.engine == "model":
             plan_steady_state(scenario, plan, setup)

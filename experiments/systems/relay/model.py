@@ -5,6 +5,7 @@ from concurrent.futures import Executor, Future
 from typing import Any
 
 from minicast.agents.broadcaster import broadcaster
+from minicast.agents.broadcaster.encoding import BroadcasterConfig
 from minicast.agents.broadcaster.upload import HttpUploader
 from minicast.common.protocols.steering import INGEST_ADDRESS, PLAN_PORT
 from minicast.controller.relay.service import Steering
@@ -28,7 +29,7 @@ def model(scenario: Scenario, plan: Plan) -> None:
     steering.executor, setup = _AtOnce(), RelaySetup.of(scenario)
     for index in setup.publishers:
         name, encoding = setup.senders[index], encoding_of(scenario, plan).highest(len(scenario.uploaded_ladder()))
-        config = broadcaster.BroadcasterConfig(name, encoding, HttpUploader(f"http://{INGEST_ADDRESS}:{PLAN_PORT}"))
+        config = BroadcasterConfig(name, encoding, HttpUploader(f"http://{INGEST_ADDRESS}:{PLAN_PORT}"))
         plan.at(float(setup.opens_s[index]), StartAgent(name, name, broadcaster.main, config))
     if setup.publishers:
         plan.notes.append("The model has no RTMP: each publisher uploads the ladder over HTTP, on its pinned path.")

@@ -1,12 +1,13 @@
 """The viewers at the relay's origin."""
 
+import math
 from collections.abc import Callable
 from itertools import cycle, islice
 
 from minicast.common.errors import InputError
 from minicast.experiments.plan.hosts import add_viewer_hosts
 from minicast.experiments.plan.plan import Feed, Plan
-from minicast.experiments.plan.streams import player_config, start_player
+from minicast.experiments.plan.players import stock_player
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.relay.setup import ORIGIN, RelaySetup
 
@@ -38,5 +39,6 @@ def start_viewers(scenario: Scenario, plan: Plan, setup: RelaySetup, feed_of: Ca
     viewers = plan.audience.add("relay", add_viewer_hosts(scenario, plan, [plan.network.switch_of(ORIGIN)]))
     rows = _deal_channels(setup, len(viewers))
     for viewer, row in zip(viewers, rows, strict=True):
-        plan.at(float(setup.opens_s[row]), start_player(viewer, player_config(scenario, viewer, feed_of(row))))
+        opens_s = float(setup.opens_s[row])
+        plan.at(opens_s, stock_player(scenario, plan, viewer, feed_of(row), ((opens_s, math.inf),)))
     return set(rows)

@@ -87,9 +87,10 @@ class Channel:
 
     async def _parts(self, track: Representation | None, number: int | None) -> AsyncIterator[Part]:
         client = self._client
-        if track is None:
+        if track is None or self._follower is None:  # after a restart, viewers may know more than it does
             self._take(read_mpd(data := await client.transport.ask("GET", client.url)))
             self._follower = self._follower or self._tasks.create_task(self._follow_manifest())
+        if track is None:
             yield Part(len(data), is_last=True)
             return
         init = await client.read_init(track, None)

@@ -25,7 +25,7 @@ from minicast.experiments.engines.model.machine import simulated_machine
 from minicast.experiments.plan.arrivals import last_network
 from minicast.experiments.plan.changes import Kill, SetCarrier, SetHost, SetLink, StartAgent
 from minicast.experiments.plan.plan import Plan
-from minicast.experiments.scenario.video import MOST_FOLLOWED
+from minicast.experiments.scenario.viewers import MOST_FOLLOWED
 from minicast.media.packaging.mpd import Manifest, Representation
 from minicast.topologies.network import TCP_PAYLOAD_BYTES
 from minicast.topologies.simulated.hosts import ANY

@@ -13,7 +13,7 @@ from minicast.common.protocols.chunks import PART_BYTES, PART_OVERHEAD_BYTES
 from minicast.controller.multicast.stored_service import StoredService
 from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Plan
-from minicast.experiments.plan.streams import start_player
+from minicast.experiments.plan.players import start_player
 from minicast.experiments.systems.multicast.setup import MulticastSetup
 from minicast.experiments.systems.multicast.stored.overlay import NOTE, Overlay, control_of
 from minicast.media.codecs.svc.loop import LayeredLoop

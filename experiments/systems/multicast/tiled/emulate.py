@@ -47,7 +47,7 @@ def prepare_tiles(setup: MulticastSetup, tiles: TileSettings, plan: Plan) -> Til
     heads, notes = audience_heads(tiles.heads, len(hosts), scenario.duration, np.random.default_rng(scenario.seed))
     width, height = tiles.size(settings.height)
     rates_bps = tuple(rate_bps * settings.scale * ENCODED_SHARE for rate_bps in tiles.layers)
-    layout = LayerFormat(width, height, scenario.video.fps, scenario.video.segment_frames, rates_bps)
+    layout = LayerFormat(width, height, round(scenario.video.fps), scenario.video.segment_frames, rates_bps)
     size = width * grid.columns, height * grid.rows
     clip = open_panorama(scenario.video.source, size)
     plan.notes += [*notes, *panorama_notes(scenario.video.source, clip)]
