@@ -51,8 +51,8 @@ class AudioSettings(Section):
     @field_validator("rate")
     @classmethod
     def _check_rate(cls, rate_bps: float) -> float:
-        if not 24e3 <= rate_bps <= 256e3:
-            raise ValueError(f"sound cannot be encoded at {format_rate(rate_bps)}. Use 24kbit to 256kbit")
+        if not 32e3 <= rate_bps <= 256e3:
+            raise ValueError(f"sound cannot be encoded at {format_rate(rate_bps)}. Use 32kbit to 256kbit")
         return rate_bps
 
 

@@ -13,6 +13,7 @@ from minicast.media.packaging.mpd import Manifest, Representation, iso_date
 MEDIA_PLAYLIST = "playlist.m3u8"
 # hls.js can take a segment for whole while 0.2 s of it are missing, and then never asks for that last part.
 _SHORTEST_PART_S = 0.23
+_LEAST_SHARE_OF_TARGET = 0.85  # of a part that is neither independent nor the last
 _LONGEST_SOUND_FRAME_S = 0.022
 _SEGMENTS_WITH_PARTS = 3
 _ATTRIBUTE = re.compile(r'([A-Z0-9-]+)=(?:"([^"]*)"|([^,]*))')
@@ -43,25 +44,28 @@ class Parts(NamedTuple):
     first_s: float
     usual_s: float
     last_s: float
-    count: int
+    total: int
 
     @classmethod
     def of(cls, manifest: Manifest) -> "Parts | None":
         if not (chunk_s := manifest.chunk_s):
             return None
-        usual_s, chunks = (
-            chunk_s * math.ceil(_SHORTEST_PART_S / chunk_s),
-            math.floor(manifest.segment_s / chunk_s + 0.49),
-        )
-        count = max(1, math.ceil(chunks * chunk_s / usual_s - 0.01))
-        first_s = chunks * chunk_s - (count - 1) * usual_s if count > 1 else manifest.segment_s
-        return cls(
-            first_s, usual_s, manifest.segment_s - first_s - (count - 2) * usual_s if count > 1 else first_s, count
-        )
+        whole = math.floor(manifest.segment_s / chunk_s + 1e-3)
+        odd_s = max(0.0, manifest.segment_s - whole * chunk_s)  # a segment may end with a short chunk
+        usual_s = chunk_s * math.ceil(_SHORTEST_PART_S / chunk_s - 1e-6)
+        last_s = usual_s + odd_s
+        if usual_s < _LEAST_SHARE_OF_TARGET * last_s:
+            last_s -= chunk_s
+            if last_s < _SHORTEST_PART_S:
+                usual_s, last_s = usual_s + chunk_s, last_s + chunk_s
+        earlier = math.ceil((manifest.segment_s - last_s) / usual_s - 1e-3)
+        if earlier < 1:
+            return cls(manifest.segment_s, usual_s, manifest.segment_s, 1)
+        return cls(manifest.segment_s - last_s - (earlier - 1) * usual_s, usual_s, last_s, earlier + 1)
 
     def end_s(self, index: int) -> float:
         """From the segment's start. Another packager's segment may run longer than it should."""
-        return self.first_s + index * self.usual_s + (self.last_s - self.usual_s if 0 < self.count - 1 <= index else 0)
+        return self.first_s + index * self.usual_s + (self.last_s - self.usual_s if 0 < self.total - 1 <= index else 0)
 
     @property
     def longest_s(self) -> float:
@@ -93,16 +97,16 @@ def write_media_playlist(manifest: Manifest, track: str, entries: Sequence[Entry
     """The entries are consecutive, and there is at least one."""
     longest_s = max(manifest.segment_s, *(each.duration_s or 0 for each in entries))
     lines = ["#EXTM3U", "#EXT-X-VERSION:6", f"#EXT-X-TARGETDURATION:{max(1, int(longest_s + 0.5))}"]
+    is_sound = manifest.sound is not None and track == manifest.sound.track
     if parts := Parts.of(manifest):
         most_s = parts.longest_s + (_LONGEST_SOUND_FRAME_S if manifest.sound else 0)
         hold_back_s = max(3 * most_s, manifest.latency_s or 0)
         lines.append(f"#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK={hold_back_s:.3f}")
-        lines.append(f"#EXT-X-PART-INF:PART-TARGET={most_s:.5f}")
+        lines.append(f"#EXT-X-PART-INF:PART-TARGET={most_s if is_sound else parts.longest_s:.5f}")
     else:
         lines.append("#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES")
     lines += f"#EXT-X-MEDIA-SEQUENCE:{entries[0].number}", '#EXT-X-MAP:URI="init.mp4"'
     lines.append(f"#EXT-X-PROGRAM-DATE-TIME:{iso_date(manifest.start_unix + entries[0].start_s)}")
-    is_sound = manifest.sound is not None and track == manifest.sound.track
     for entry in entries:
         if parts and entry.number >= entries[-1].number - _SEGMENTS_WITH_PARTS:
             for index, duration_s in enumerate(entry.parts_s):

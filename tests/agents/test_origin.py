@@ -100,7 +100,7 @@ def test_a_reload_and_a_hinted_part_are_held_until_the_part_is_whole(tmp_path):
 @pytest.mark.parametrize("options", [[], ["-method", "PUT", "-streaming", "1", "-use_timeline", "0"]])
 def test_no_frame_of_stock_ffmpegs_upload_is_lost(tmp_path, options):
     async def scene():
-        async with origin(tmp_path) as (server, client, url):
+        async with origin(tmp_path) as (_, client, url):
             command = (
                 "ffmpeg -nostdin -v error -f lavfi -i testsrc=size=96x64:duration=20 -g 25 -f dash -seg_duration 1"
             )

@@ -16,12 +16,13 @@ MANIFEST = Manifest((VIDEO,), START, 1, 25, chunk_s=0.08, sound=SOUND)
 @given(st.sampled_from([10, 24, 25, 30, 60]), st.integers(2, 150), st.integers(1, 12))
 def test_parts_fill_their_segment_end_with_chunks_and_keep_to_their_target(fps, frames, chunk_frames):
     parts = hls.Parts.of(Manifest((VIDEO,), START, frames / fps, fps, chunk_s=min(chunk_frames, frames - 1) / fps))
-    ends = [round(parts.end_s(index) * fps, 6) for index in range(parts.count)]
+    ends = [round(parts.end_s(index) * fps, 6) for index in range(parts.total)]
     lengths_s = [(end - start) / fps for start, end in pairwise([0, *ends])]
     assert ends[-1] == frames
     assert all(end % min(chunk_frames, frames - 1) == 0 for end in ends[:-1])
     assert all(0 < length_s <= parts.longest_s + 1e-6 for length_s in lengths_s)
     assert all(length_s >= 0.85 * parts.longest_s - 1e-6 for length_s in lengths_s[1:-1])
+    assert parts.total == 1 or lengths_s[-1] > 0.2
 
 
 def test_the_default_cadence_leaves_no_short_last_part():

@@ -14,9 +14,10 @@ MANIFESTS = [
     Manifest(LADDER, START, 2, 30, chunk_s=0.1),
     Manifest(LAYERS, START, 1, 25),
     Manifest(TILES, START, 0.5, 24),
-    Manifest(LADDER, START, 1.001, 30000 / 1001, chunk_s=0.1001, sound=SOUND, latency_s=1.0),
+    Manifest(LADDER, START, 1.001, 30000 / 1001, chunk_s=0.1001, sound=SOUND),
     Manifest(LADDER, START, 2, 25, start_number=3, sound=SOUND, timeline=SPANS, sound_timeline=SPANS[1:]),
 ]
+AIMED = Manifest(LADDER, START, 1, 25, chunk_s=0.08, latency_s=1.0)
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +42,12 @@ def test_manifests_are_valid_in_both_editions_of_the_schema(schemas, manifest):
         schema.assertValid(etree.fromstring(write_mpd(manifest, START + 5, "http://origin/time")))
 
 
-@pytest.mark.parametrize("manifest", MANIFESTS)
+def test_an_aim_is_valid_in_the_edition_that_knows_low_latency(schemas):
+    written = etree.fromstring(write_mpd(AIMED, START + 5, "http://origin/time"))
+    assert sorted(schema.validate(written) for schema in schemas) == [False, True]
+
+
+@pytest.mark.parametrize("manifest", [*MANIFESTS, AIMED])
 def test_what_is_written_is_read_back(manifest):
     assert read_mpd(write_mpd(manifest, START + 5)) == manifest
 

@@ -98,7 +98,10 @@ def test_an_encoder_that_spoils_the_stamp_is_never_ok(media):
 @needs_servers
 @needs_browser
 def test_a_cache_spares_the_origin_and_http_3_goes_over_quic(run_scenario):
-    groups = "[{name: plain, count: 5, decode: 1}, {name: h2, http: 2}, {name: h3, http: 3}, {name: web, http: 3, player: dash.js}]"
+    groups = (
+        "[{name: plain, count: 5, decode: 1}, {name: h2, http: 2}, {name: h3, http: 3},"
+        " {name: web, http: 3, player: dash.js}]"
+    )
     (run,) = run_scenario(*small("live.cdn=true", "video.delivery=low-latency", f"viewers.groups={groups}"), "--pcap")
     assert all(own["latency_p50_ms"] for own in run.groups.values())
     assert 100 * (1 - 1.3 / 7) < run.metrics["cdn_hit_pct"] < 100 * (1 - 0.9 / 8)

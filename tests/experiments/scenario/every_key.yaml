@@ -46,6 +46,10 @@ sections:
     - {at: 2s, link: a-s1, rate: 2Mbit, toward: a}
     - {at: 3s, host: a, state: down}
     - {at: 4s, cell: west, rate: 1Mbit}
+  viewers.groups: [{name: few, count: 2}]
+  video.audio: {codec: aac}
+  video.encoder: {run: "true"}
+  live.cdn: {run: "true"}
   relay.broadcasters: [b1]
   relay.publishers: [p1]
   relay.faults: [{at: 3s, rate: 200kbit}, {at: 8s, kill: true}]
@@ -58,6 +62,7 @@ sections:
 
 # Takes the place of the section, for a key that cannot be changed among the others.
 sections_for:
+  player.page: {name: null}
   trace.exact: {file: packets.down}
   events.viewers: [{at: 5s, viewers: 1}]
   relay.broadcasters.viewers: [b1, b2]
@@ -70,6 +75,8 @@ sections_for:
 values:
   name: [renamed]
   run: ["false"]
+  page: [mine.html]
+  settings: [{abr: {enabled: false}}]
   folder: [elsewhere]
   host: [$other_host, a, car, $viewer, viewer2, viewer3]
   toward: [s1]

@@ -38,7 +38,7 @@ from minicast.experiments.reporting.page import CHAPTERS
 from minicast.experiments.results.evaluation import MEASURE
 from minicast.experiments.results.run import Run
 from minicast.experiments.scenario.document import Document
-from minicast.experiments.scenario.fields import TOO_LATE, Section
+from minicast.experiments.scenario.fields import TOO_LATE, Section, parse_offset
 from minicast.experiments.scenario.load import (
     check_scenario,
     load_scenario,
@@ -66,6 +66,7 @@ DECISIONS = {decision.key: decision for key in PIPELINE for decision in load_sta
 BY_KIND = {
     units.parse_rate: ["150kbit", "3Mbit", "40Mbit", "20kbit"],
     units.parse_duration: ["600ms", "2s", "5s", "60ms", "3ms", "11s"],
+    parse_offset: ["100ms"],
     units.parse_size: ["20kB"],
     units.parse_share: ["7%", "60%", "0.05%", "95%"],
     bool: ["true", "false"],
@@ -79,6 +80,7 @@ FILES = {
     "packets.down": "".join(f"{time_ms}\n" for time_ms in range(5, 2000, 5)),
     "two.gml": f"graph [ {NODE.format(0)} {NODE.format(1)} edge [ source 0 target 1 ] ]",
     "three.gml": f"graph [ {NODE.format(0)} {NODE.format(2)} edge [ source 0 target 2 ] ]",
+    "mine.html": "<video></video>",
     "sites.csv": "latitude,longitude\n-37.815,144.96\n-37.812,144.965\n-37.813,144.962\n",
     "popularity.csv": "channel,viewers\nchess,1200\nnews,85\nbirds,700\nrain,9\n",
     "head.csv": "time_s,yaw_deg,pitch_deg\n0,170,5\n0.5,-175,7\n1,-160,10\n",
@@ -372,6 +374,7 @@ def finding(engine, name, key):
             before = outcome(engine, content)
         except InputError as error:
             refusals.append(error)
+            blames_its_section |= str(error.place) in (dotted(key[:depth]) for depth in range(2, len(key)))
         for other in changes(name, key, content, place) if before else ():
             try:
                 after = outcome(engine, other)
