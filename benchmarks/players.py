@@ -24,8 +24,9 @@ GROUPS: dict[str, dict[str, Settings]] = {
         "aim of 500 ms": {"viewers.latency": "500ms"},
     },
     "delay": {
-        f"small buffer, upload of {delay}": {"viewers.buffer": "20ms", "live.broadcaster.delay": delay}
-        for delay in ("5ms", "305ms", "605ms")
+        f"upload of {delay}, seed {seed}": {"viewers.buffer": "20ms", "live.broadcaster.delay": delay, "seed": seed}
+        for seed in (1, 2, 3)
+        for delay in ("5ms", "305ms")
     },
     "sound": {f"sound {offset} behind": {"video.audio": {"offset": offset}} for offset in ("0ms", "200ms")},
     "servers": {

@@ -48,8 +48,13 @@ class Listing:
         if not contents or not parts:
             return []
         ends: list[tuple[float, int]] = []
+        # Frames of sound do not end where chunks of video do. What is left over must not become a sliver of a part.
+        is_sound = manifest.sound is not None and segment.name.track == manifest.sound.track
+        slack_s = (manifest.chunk_s or 0) / 2 if is_sound else _CLOSE_ENOUGH_S
         for end_s, end_byte in contents.chunk_ends:
-            if end_s - contents.start_s >= parts.end_s(len(ends)) - self._slack_s(manifest, segment):
+            if is_sound and len(ends) == parts.total - 1:
+                break
+            if end_s - contents.start_s >= parts.end_s(len(ends)) - slack_s:
                 ends.append((end_s, end_byte))
         last = contents.chunk_ends[-1]
         if segment.complete:
@@ -57,11 +62,6 @@ class Listing:
         # A segment's last part appears with the segment's end, or a hint would name a part that never comes.
         is_last = manifest.timeline is None and manifest.number_at(last[0] + _CLOSE_ENOUGH_S) > segment.name.number
         return [each for each in ends if each != last or not is_last]
-
-    def _slack_s(self, manifest: Manifest, segment: Segment) -> float:
-        """Frames of sound do not end where chunks of video do."""
-        is_sound = manifest.sound is not None and segment.name.track == manifest.sound.track
-        return (manifest.chunk_s or 0) / 2 if is_sound else _CLOSE_ENOUGH_S
 
     def _entry(self, manifest: Manifest, segment: Segment) -> Entry | None:
         if known := self._finished.get(segment):

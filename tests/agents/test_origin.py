@@ -11,11 +11,14 @@ from aiohttp import ClientSession
 
 from minicast.agents.broadcaster.encoding import live_manifest
 from minicast.agents.runtime.context import Context
+from minicast.agents.server.listing import Listing
 from minicast.agents.server.server import SegmentServer
 from minicast.agents.server.store import SegmentName, SegmentStore
 from minicast.common.events import Clock, EventLog
+from minicast.media.codecs.sound import SoundEncoder, SoundTrack
 from minicast.media.codecs.video import TrackEncoder
 from minicast.media.packaging.cmaf import ChunkReader, read_init
+from minicast.media.packaging.hls import Parts
 from minicast.media.packaging.mpd import read_mpd
 from minicast.media.source.clip import open_clip, prepare_source
 from minicast.media.track import Cadence, Rung
@@ -74,6 +77,22 @@ def test_only_media_may_be_cached_and_any_page_may_read_all(tmp_path):
             assert before - 0.001 <= told.timestamp() <= server.now_unix
 
     asyncio.run(scene())
+
+
+@pytest.mark.parametrize("codec", ["aac", "opus"])
+@pytest.mark.parametrize("cadence", [CADENCE, Cadence(30, 30, 2), Cadence(60, 61, 5)])
+def test_sound_is_cut_into_as_many_parts_as_video_without_a_sliver(cadence, codec):
+    store, sound = SegmentStore(), SoundEncoder(SoundTrack("sound", 64e3, kind="audio", codec=codec), cadence)
+    manifest = live_manifest([TrackEncoder(Rung("low", 100e3, 160, 90), cadence), sound], cadence, 0)
+    store.put_init("tv", "sound", sound.init)
+    for chunk in (each for index in range(250) for each in sound.encode_until(index / 25)):
+        segment = store.get(name := SegmentName("tv", "sound", chunk.number)) or store.begin(name)
+        segment.append(chunk.data)
+        if chunk.last:
+            segment.finish()
+    whole = [each.parts_s for each in Listing(store).entries(manifest, "tv", "sound") if each.duration_s]
+    assert {len(parts_s) for parts_s in whole} == {Parts.of(manifest).total}
+    assert min(parts_s[-1] for parts_s in whole) > 0.2
 
 
 def test_a_reload_and_a_hinted_part_are_held_until_the_part_is_whole(tmp_path):
