@@ -3,6 +3,7 @@
 import asyncio
 import socket
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from datetime import datetime
 from itertools import islice
 
@@ -19,7 +20,7 @@ from minicast.media.codecs.sound import SoundEncoder, SoundTrack
 from minicast.media.codecs.video import TrackEncoder
 from minicast.media.packaging.cmaf import ChunkReader, read_init
 from minicast.media.packaging.hls import Parts
-from minicast.media.packaging.mpd import read_mpd
+from minicast.media.packaging.mpd import Representation, read_mpd
 from minicast.media.source.clip import open_clip, prepare_source
 from minicast.media.track import Cadence, Rung
 
@@ -83,7 +84,8 @@ def test_only_media_may_be_cached_and_any_page_may_read_all(tmp_path):
 @pytest.mark.parametrize("cadence", [CADENCE, Cadence(30, 30, 2), Cadence(60, 61, 5)])
 def test_sound_is_cut_into_as_many_parts_as_video_without_a_sliver(cadence, codec):
     store, sound = SegmentStore(), SoundEncoder(SoundTrack("sound", 64e3, kind="audio", codec=codec), cadence)
-    manifest = live_manifest([TrackEncoder(Rung("low", 100e3, 160, 90), cadence), sound], cadence, 0)
+    silent = live_manifest([TrackEncoder(Rung("low", 100e3, 160, 90), cadence)], cadence, 0)
+    manifest = replace(silent, sound=Representation("sound", 64e3, 0, 0, codec))
     store.put_init("tv", "sound", sound.init)
     for chunk in (each for index in range(250) for each in sound.encode_until(index / 25)):
         segment = store.get(name := SegmentName("tv", "sound", chunk.number)) or store.begin(name)
