@@ -9,7 +9,15 @@ from minicast import experiments
 
 Settings = dict[str, Any]
 
-SHOWN = "latency_p50_ms claimed_latency_p50_ms frames_read_pct stall_s bitrate_kbps av_offset_ms cdn_hit_pct".split()
+SHOWN = [
+    "latency_p50_ms",
+    "claimed_latency_p50_ms",
+    "frames_read_pct",
+    "stall_s",
+    "bitrate_kbps",
+    "av_offset_ms",
+    "cdn_hit_pct",
+]
 ENCODER = (
     "ffmpeg -i - -b:v 1200k -preset superfast -tune zerolatency -g 25"
     " -f dash -seg_duration 1 -streaming 1 -ldash 1 -use_timeline 0 $MINICAST_INGEST"
