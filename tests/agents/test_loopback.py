@@ -179,7 +179,7 @@ def test_a_broadcaster_that_was_held_up_says_so_and_returns_to_the_present(tmp_p
 
 def test_a_manifest_that_fails_is_logged_unless_the_stream_has_yet_to_begin(tmp_path):
     async def scene():
-        statuses = iter([404, 404, 503, 500])
+        statuses = iter([404, 502, 503, 403, 500])
         application = web.Application()
 
         async def answer(_):
@@ -195,7 +195,7 @@ def test_a_manifest_that_fails_is_logged_unless_the_stream_has_yet_to_begin(tmp_
                 await stream.stop("viewer")
         return stream.events(FetchFailed)
 
-    assert [event.reason for event in asyncio.run(scene())] == ["HTTP 503", "HTTP 500"]
+    assert [event.reason for event in asyncio.run(scene())] == ["HTTP 403", "HTTP 500"]
 
 
 def test_a_silent_connection_is_given_up(tmp_path, source):

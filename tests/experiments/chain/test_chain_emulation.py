@@ -5,6 +5,7 @@ import pytest
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.page import CHAPTERS
 from minicast.experiments.reporting.waterfall import waterfall_chapters
+from minicast.experiments.results.caching import cache_metrics
 from minicast.experiments.results.evaluation import MEASURE
 from minicast.experiments.results.playback import playback_metrics
 from minicast.experiments.results.waterfall import PARTS, journeys, waterfall_metrics
@@ -47,7 +48,7 @@ def test_a_longer_uplink_shows_in_the_upload(run):
 
 
 def test_no_two_stages_share_the_name_of_a_metric(run):
-    measures = [playback_metrics, waterfall_metrics, *MEASURE.of_each(run.scenario.stages()).values()]
+    measures = [playback_metrics, cache_metrics, waterfall_metrics, *MEASURE.of_each(run.scenario.stages()).values()]
     assert sorted(name for measure in measures for name in measure(run)) == sorted(run.metrics)
 
 
