@@ -43,7 +43,7 @@ def _departures(scenario: Scenario) -> Iterator[Place]:
         ("video", "encoder"): video.encoder,
         ("viewers", "groups"): viewers.groups,
         ("viewers", "player"): viewers.player.in_browser,
-        ("viewers", "protocol"): viewers.chosen_protocol != "dash",
+        ("viewers", "protocol"): viewers.protocol,
         ("viewers", "http"): viewers.http != "1.1",
     }
     return (place for place, given in departs.items() if given)

@@ -60,6 +60,8 @@ def _written(value: Any, place: Place, rules: _Rules) -> Iterator[tuple[Place, _
         rules = rules + [(place, rule) for rule in value.unused()]
         for key, inner in value:
             if key in value.model_fields_set:
+                if isinstance(inner, Section) and type(value).model_fields[key].default is None:
+                    yield (*place, key), rules  # being there is a setting, even with all its keys at their defaults
                 yield from _written(inner, (*place, key), rules)
     elif isinstance(value, list) and value and isinstance(value[0], Section):
         for index, inner in enumerate(value):

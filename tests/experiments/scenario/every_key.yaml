@@ -46,7 +46,8 @@ sections:
     - {at: 2s, link: a-s1, rate: 2Mbit, toward: a}
     - {at: 3s, host: a, state: down}
     - {at: 4s, cell: west, rate: 1Mbit}
-  viewers.groups: [{name: few, count: 2}]
+  viewers.groups: [{name: few, count: 2, http: 1.1, player: builtin}]
+  viewers.groups.player: {name: shaka}
   video.audio: {codec: aac}
   video.encoder: {run: "true"}
   live.cdn: {run: "true"}
@@ -62,7 +63,7 @@ sections:
 
 # Takes the place of the section, for a key that cannot be changed among the others.
 sections_for:
-  player.page: {name: null}
+  player.page: {page: mine.html}
   trace.exact: {file: packets.down}
   events.viewers: [{at: 5s, viewers: 1}]
   relay.broadcasters.viewers: [b1, b2]
@@ -75,7 +76,8 @@ sections_for:
 values:
   name: [renamed]
   run: ["false"]
-  page: [mine.html]
+  page: [yours.html]
+  viewers.groups: [[{name: slow, count: 2, rate: 150kbit}]]
   settings: [{abr: {enabled: false}}]
   folder: [elsewhere]
   host: [$other_host, a, car, $viewer, viewer2, viewer3]

@@ -57,7 +57,7 @@ pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[3]
 INPUTS = yaml.load(Path(__file__).with_name("every_key.yaml").read_text(), yaml.BaseLoader)
-DESCRIPTIVE = [("name",), ("description",)]
+DESCRIPTIVE = [("name",), ("description",), ("viewers", "groups", "*", "name")]
 ITEM = "*"
 TIMETABLE = {"packet_times_ms", "packet_start_s"}  # a trace hands them on to its parts; only the testbed follows them
 STAND_INS = "experiments/systems/*/model.py"
@@ -81,6 +81,7 @@ FILES = {
     "two.gml": f"graph [ {NODE.format(0)} {NODE.format(1)} edge [ source 0 target 1 ] ]",
     "three.gml": f"graph [ {NODE.format(0)} {NODE.format(2)} edge [ source 0 target 2 ] ]",
     "mine.html": "<video></video>",
+    "yours.html": "<video autoplay></video>",
     "sites.csv": "latitude,longitude\n-37.815,144.96\n-37.812,144.965\n-37.813,144.962\n",
     "popularity.csv": "channel,viewers\nchess,1200\nnews,85\nbirds,700\nrain,9\n",
     "head.csv": "time_s,yaw_deg,pitch_deg\n0,170,5\n0.5,-175,7\n1,-160,10\n",
@@ -374,7 +375,8 @@ def finding(engine, name, key):
             before = outcome(engine, content)
         except InputError as error:
             refusals.append(error)
-            blames_its_section |= str(error.place) in (dotted(key[:depth]) for depth in range(2, len(key)))
+            blamed = re.sub(r"\b\d+\b", ITEM, str(error.place))
+            blames_its_section |= blamed in (dotted(key[:depth]) for depth in range(2, len(key)))
         for other in changes(name, key, content, place) if before else ():
             try:
                 after = outcome(engine, other)

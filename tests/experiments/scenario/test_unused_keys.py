@@ -52,3 +52,9 @@ def test_a_shared_key_is_used_if_any_stage_or_any_arriving_viewer_uses_it():
     assert named(load("relay", *unwatched)) == ["viewers.loss (nobody watches at the relay's origin)."]
     assert not named(load("relay", *unwatched, "live={}"))
     assert not named(load("relay", *unwatched, "events=[{at: 1s, viewers: 1}]"))
+
+
+@pytest.mark.parametrize("audio", ["true", "aac", "opus"])
+def test_an_optional_section_is_named_even_with_its_keys_at_their_defaults(audio):
+    notes = make_plan(load("live", f"video.audio={audio}"), "model").notes
+    assert f"{NO_EFFECT}: video.audio (the model has no sound)." in notes
