@@ -75,6 +75,7 @@ def hung(side_by_side, policies):
     return side_by_side({decision: arguments(decision) for decision in HANGS}, status=1)
 
 
+@pytest.mark.slow
 @pytest.mark.emulation
 @pytest.mark.parametrize("decision", HANGS)
 def test_a_policy_that_does_not_answer_fails_the_run_and_is_named(hung, decision):
@@ -85,6 +86,7 @@ def test_a_policy_that_does_not_answer_fails_the_run_and_is_named(hung, decision
     assert re.search(r'mine\.py", line \d+ in choose', (run.folder / log).read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.emulation
 def test_a_slow_policy_is_blamed_by_name(run_scenario, policies):
     (run,) = run_scenario(scenario("live"), "--policy", f"{policies}:Slow")

@@ -6,7 +6,7 @@ from minicast.algorithms.brokerage.events import Billed, RatesGranted
 from minicast.algorithms.multicast.events import LayersReceived, Released
 from minicast.common.events.playback import Fetched, Played
 
-pytestmark = pytest.mark.emulation
+pytestmark = [pytest.mark.emulation, pytest.mark.slow]
 
 
 def restart(host, at_s):

@@ -27,6 +27,7 @@ def many_switches(tmp_path):
     return tmp_path / "many.yaml"
 
 
+@pytest.mark.slow
 @pytest.mark.emulation
 def test_200_switches_come_up_under_the_usual_limit_on_open_files(minicast, many_switches, tmp_path):
     limit = partial(resource.setrlimit, resource.RLIMIT_NOFILE, (1024, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))

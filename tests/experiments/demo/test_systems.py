@@ -56,6 +56,7 @@ async def operate(url):
         await until("moment", lambda moment: moment["viewers"].get("viewer1", {}).get("state") == "playing")
 
 
+@pytest.mark.slow
 def test_a_viewer_arrives_a_relay_is_killed_and_the_system_is_switched_off(serve, tmp_path):
     (tmp_path / "scenario.yaml").write_text(SCENARIO)
     with serve(tmp_path / "scenario.yaml", "--out", tmp_path / "results") as (process, url):

@@ -71,6 +71,7 @@ def test_the_stored_program_works_on_the_model_and_sees_every_field_filled(tmp_p
     assert fields_seen(run_program("model", tmp_path)) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.emulation
 def test_the_stored_program_works_in_emulation_and_makes_every_decision(tmp_path):
     run_program("emulation", tmp_path)

@@ -131,6 +131,7 @@ def test_a_mobile_is_handed_over_and_plays_on(modelled):
     assert min(carried(run)[f"viewer1-{cell}", "viewer1-modem"] for cell in "ab") > 4 * 250e3 / 8
 
 
+@pytest.mark.slow
 @pytest.mark.emulation
 def test_the_model_agrees_with_emulation_on_a_shared_link(modelled, run_scenario):
     (emulated,), model = run_scenario(SHARED, "--duration", "12s"), modelled(SHARED, "duration=12s")

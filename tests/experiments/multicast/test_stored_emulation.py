@@ -4,7 +4,7 @@ from minicast.algorithms.multicast.events import ChunkReceived, Subscribed
 from minicast.common.events.playback import Played
 from minicast.experiments.systems.multicast.metrics import final_counters
 
-pytestmark = pytest.mark.emulation
+pytestmark = [pytest.mark.emulation, pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

@@ -105,6 +105,7 @@ def test_tiles_that_cannot_work_are_refused(modelled, settings, cause):
         modelled("multicast-360", *settings)
 
 
+@pytest.mark.slow
 @pytest.mark.emulation
 def test_each_viewer_joins_and_decodes_only_its_own_tiles(run_scenario, looking):
     (run,) = run_scenario(looking(0, 90))

@@ -85,6 +85,7 @@ def test_the_error_over_twenty_switches_is_known_and_judged(run_scenario):
     assert error_ms < 1 or any("through 20 switches" in reason for reason in run.fidelity.reasons)
 
 
+@pytest.mark.slow
 @pytest.mark.emulation
 def test_tcp_can_keep_more_than_four_megabytes_in_flight(run_scenario):
     (run,) = run_scenario("""
