@@ -62,7 +62,7 @@ def _waterfalls(by_kind: Mapping[str, Sequence[Journey]]) -> Chart:
     figure, panels = charts.new_figure(len(usual), height=height, sharex=True, height_ratios=rows)
     for axes, (kind, group) in zip(panels, usual.items(), strict=True):
         _draw_steps(axes, group)
-        axes.set_title(f"{kind.capitalize()}: {len(group)} of {counted(len(by_kind[kind]), 'frame')} went this way")
+        axes.set_title(f"{kind}: {len(group)} of {counted(len(by_kind[kind]), 'frame')} went this way")
     longest_s = max(float(np.mean([each.latency_ms for each in group])) for group in usual.values()) / 1000
     panels[-1].set(xlim=(0, 1.12 * longest_s), xlabel="Time since capture (s)")
     _add_legend(figure)
