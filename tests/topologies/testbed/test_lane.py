@@ -84,6 +84,23 @@ def test_a_lone_frame_takes_its_delay_and_its_time_to_send(lane, aqm):
     assert times_ms(left) == [30, 121]
 
 
+def test_a_small_frame_keeps_its_distance_in_a_flood_and_is_not_held_after_it(lane):
+    script = steady(40, 7, size=1250) + [(time_ms, *frame(size=125)) for time_ms in (143, 144, 400)]
+    left, _ = lane(Shaping(1e6), script)
+    assert [each.time_ms for each in left if each.size == 125] == [153, 154, 401]
+    assert [each.time_ms for each in left if each.size == 1250] == [10 + 7 * number for number in range(40)]
+
+
+@given(st.lists(st.tuples(st.integers(0, 15), st.sampled_from([125, 500, 1250])), min_size=1, max_size=30))
+def test_no_frame_is_held_past_the_end_of_its_sending(lane, gaps_and_sizes):
+    gaps_ms, sizes = zip(*gaps_and_sizes, strict=True)
+    arrivals_ms, sent_ms = np.cumsum(gaps_ms).tolist(), 0
+    left, _ = lane(Shaping(1e6), [(at, *frame(size=size)) for at, size in zip(arrivals_ms, sizes, strict=True)])
+    for arrival_ms, each in zip(arrivals_ms, left, strict=True):
+        sent_ms = max(sent_ms, arrival_ms) + each.size / 125
+        assert arrival_ms + each.size / 125 <= each.time_ms <= sent_ms
+
+
 def test_a_frame_that_is_being_sent_follows_the_rate(lane):
     script = [(0, *frame(size=1250)), (4, "rate", 0), (50, "rate", 2e6)]
     assert times_ms(lane(Shaping(1e6, aqm="codel", queue_packets=9), script)[0]) == [53]

@@ -125,13 +125,33 @@ bool lane_next_is_from_queue(const struct lane *lane) {
     return lane->being_sent && (!lane->delayed.first || lane->sent_at <= lane->delayed.first->time);
 }
 
+static double backlog_before(const struct lane *lane, const struct frame *frame) {
+    if (isinf(lane->rate_bps)) return 0;
+    return fmax(0, lane->backlog_bits - (double)(frame->time - lane->backlog_at) * lane->rate_bps / (double)SECOND);
+}
+
+// Behind a backlog, a small frame is held as long as the large one before it, so that they reach tc as far apart as
+// they came. On the large one's heels, it would find a full queue every time.
+static double bits_to_hold(const struct lane *lane, const struct frame *frame) {
+    double own_bits = 8.0 * frame->size;
+    return fmax(own_bits, fmin(lane->held_bits, backlog_before(lane, frame) + own_bits));
+}
+
+static void add_to_backlog(struct lane *lane, const struct frame *frame) {
+    lane->held_bits = bits_to_hold(lane, frame);
+    // What tc drops is unknown here, so no more is counted than `bits_to_hold` needs.
+    lane->backlog_bits = fmin(backlog_before(lane, frame), 2 * lane->held_bits) + 8.0 * frame->size;
+    lane->backlog_at = frame->time;
+}
+
 nanoseconds lane_next(const struct lane *lane) {
     const struct frame *first = lane->delayed.first;
     if (lane_next_is_from_queue(lane)) return lane->sent_at;
     if (!first) return NEVER;
     if (lane_holds_queue(lane)) return first->time;
     // In an outage, frames go straight on to wait in tc's queue.
-    return later(lane->last_release, first->time + (lane->rate_bps > 0 ? time_to_send(lane, 8.0 * first->size) : 0));
+    nanoseconds held = lane->rate_bps > 0 ? time_to_send(lane, bits_to_hold(lane, first)) : 0;
+    return later(lane->last_release, first->time + held);
 }
 
 void lane_put_off(struct lane *lane, nanoseconds until) {
@@ -152,6 +172,7 @@ struct frame *lane_step(struct lane *lane) {
             if (!lane->being_sent) serve_next(lane, now);
             return NULL;
         }
+        add_to_backlog(lane, frame);
     }
     frame->time = lane->last_release = now;
     return frame;

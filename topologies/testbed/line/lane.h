@@ -28,6 +28,9 @@ struct lane {
     double rate_bps;
     struct frames delayed;
     nanoseconds last_arrival, last_delay_end, last_release;
+    // When the last frame's delay ended, the bits that it was held for, and a lower bound on those then left to send.
+    nanoseconds backlog_at;
+    double held_bits, backlog_bits;
 
     struct queue queue;
     struct timetable timetable;
