@@ -8,7 +8,8 @@ network:
     - {between: [lone, s1], rate: 100kbit}
     - {between: [codel, s1], rate: 1Mbit, delay: 5ms, aqm: codel}
     - {between: [fq-codel, s1], rate: 1Mbit, delay: 5ms, aqm: fq-codel}
-    - {between: [pie, s1], rate: 1Mbit, delay: 5ms, aqm: pie}
+    # PIE marks only while its probability is under 10%, which takes a path that holds more packets.
+    - {between: [pie, s1], rate: 3Mbit, delay: 30ms, aqm: pie}
 commands:
   - {host: server, run: 'for p in 1 2 3; do iperf3 -s -1 -p 500$p & done; wait'}
   - {host: lone, name: lone, run: ping -c 8 -i 0.5 -s 1200 server}
