@@ -21,7 +21,6 @@ from minicast.media.packaging.mpd import Representation, read_mpd
 
 _MEDIA = re.compile(r"/[^/]+/(?P<track>[^/]+)/(?:init\.mp4|(?P<number>\d+)(?:\.(?P<part>\d+))?\.m4s)")
 _KEPT_PIECES = 5000
-_SOUND_ENTRIES = b"mp4a", b"Opus"
 
 
 class Arrived(NamedTuple):
@@ -95,7 +94,7 @@ class Downloads:
             reader, done, is_first = self._readers.get(request) or (ChunkReader(header), 0, not part)
             with suppress(MalformedMediaError):  # what the player makes of it is what counts
                 for chunk in reader.feed(bytes(request.body[done:])):
-                    if header.sample_entry in _SOUND_ENTRIES:
+                    if header.is_sound:
                         self._sound = self._sound or SoundReader(header)
                         self.marks += self._sound.read(chunk)
                     elif track in self._videos:

@@ -33,6 +33,7 @@ from minicast.common.events.playback import (
     ViewerLeft,
 )
 from minicast.common.files.text import read_text
+from minicast.media.measure.marks import take_heard
 
 _CHANNEL = "toMinicast"
 _START_S, _SILENCE_S = 20.0, 5.0
@@ -227,11 +228,8 @@ class _Visit:
 
     def _sound(self, now_s: float, media_s: float, speed: float) -> None:
         """The video element's clock is that of its sound."""
-        marks = self._downloads.marks
-        while marks and marks[0].heard_s <= media_s:
-            if (ago_s := (media_s - (mark := marks.popleft()).heard_s) / speed) < _MARK_KNOWN_WITHIN_S:
-                heard_s = now_s - ago_s
-                self._context.log.emit(Heard(*self._who, round(1000 * mark.age_s(heard_s), 1), t=heard_s))
+        for heard_s, latency_ms in take_heard(self._downloads.marks, media_s, now_s, _MARK_KNOWN_WITHIN_S, speed):
+            self._context.log.emit(Heard(*self._who, latency_ms, t=heard_s))
 
     def _take_picture(self) -> None:
         is_due = bool(self._picture_moments_s) and self._context.clock.now() >= self._picture_moments_s[0]

@@ -67,11 +67,7 @@ class _Origin(SegmentServer):
     async def find_segment(self, name: SegmentName) -> Segment | None:
         """A request is held only while its segment may still come, so a viewer learns at once that it must switch."""
 
-        if (
-            (manifest := self.store.manifests.get(name.channel))
-            and manifest.sound
-            and name.track == manifest.sound.track
-        ):
+        if (manifest := self.store.manifests.get(name.channel)) and manifest.is_sound(name.track):
             return await super().find_segment(name)
 
         def settled() -> bool | None:

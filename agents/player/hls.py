@@ -65,7 +65,7 @@ class _HlsClient:
             # With no part yet, a segment is hinted at as soon as the one before it is complete.
             query = f"?_HLS_msn={max(0, number - (parts == 0))}" + (f"&_HLS_part={parts - 1}" if parts else "")
             playlist = await self._reload(track, query, patience_s(0) + self.manifest.segment_s)
-            if not self.manifest.sound or track != self.manifest.sound.track:
+            if not self.manifest.is_sound(track):
                 self._note(playlist)
 
     async def _reload(self, track: str, query: str, within_s: float) -> hls.MediaPlaylist:

@@ -20,7 +20,7 @@ from minicast.agents.transport.base import failure_reason
 from minicast.algorithms.adaptation.playout import Piece, Playout, PlayoutSettings
 from minicast.common.events.playback import Heard, PictureSaved
 from minicast.media.codecs.video import thumbnail
-from minicast.media.measure.marks import Mark
+from minicast.media.measure.marks import Mark, take_heard
 from minicast.media.measure.stamp import plane_of, read_stamp
 
 WHOLE_RUN = ((0.0, math.inf),)
@@ -179,10 +179,8 @@ class Player:
 
     def _sound(self, media_s: float) -> None:
         """Sound runs on the pictures' clock, which is at this media time."""
-        while self.marks and self.marks[0].heard_s <= media_s:
-            if (ago_s := media_s - (mark := self.marks.popleft()).heard_s) < _MARK_KNOWN_WITHIN_S:
-                heard_s = self._context.clock.now() - ago_s
-                self.playout.emit(Heard(*self.playout.who, round(1000 * mark.age_s(heard_s), 1), t=heard_s))
+        for heard_s, latency_ms in take_heard(self.marks, media_s, self._context.clock.now(), _MARK_KNOWN_WITHIN_S):
+            self.playout.emit(Heard(*self.playout.who, latency_ms, t=heard_s))
 
     async def _wait_for_arrival(self, until_s: float | None) -> None:
         self._arrival.clear()

@@ -49,7 +49,7 @@ class Listing:
             return []
         ends: list[tuple[float, int]] = []
         # Frames of sound do not end where chunks of video do. What is left over must not become a sliver of a part.
-        is_sound = manifest.sound is not None and segment.name.track == manifest.sound.track
+        is_sound = manifest.is_sound(segment.name.track)
         slack_s = (manifest.chunk_s or 0) / 2 if is_sound else _CLOSE_ENOUGH_S
         for end_s, end_byte in contents.chunk_ends:
             if is_sound and len(ends) == parts.total - 1:

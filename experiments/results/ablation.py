@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from minicast.common.events.testbed import Traffic
-from minicast.common.grouping import grouped
-from minicast.experiments.results.playback import summarise, viewer_groups, viewings
+from minicast.experiments.results.playback import by_group, summarise, viewings
 from minicast.experiments.results.run import Run
 
 _OF_ALL = {
@@ -73,8 +72,7 @@ def _means(samples: Sequence[Figures]) -> Figures:
 def _figures(run: Run) -> Figures:
     """Only what can be measured whichever systems are on. A group with a viewer who failed has no figures."""
     figures: Figures = {label: run.metrics.get(key) for key, label in _OF_ALL.items()}
-    groups = viewer_groups(run)
-    for group, members in grouped(viewings(run), lambda each: groups.get(each.viewer, "viewer")).items():
+    for group, members in by_group(run, viewings(run)).items():
         metrics = {} if any(each.without_picture or each.frozen_s for each in members) else summarise(members)
         figures |= {f"{group.capitalize()}s: {label}": metrics.get(key) for key, label in _OF_VIEWERS.items()}
     if run.engine == "emulation":

@@ -5,6 +5,8 @@ encoder spends its rate.
 """
 
 from binascii import crc_hqx
+from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,15 @@ class Mark(NamedTuple):
     def age_s(self, now_s: float) -> float:
         cycle_s = _SERIALS * PERIOD_S
         return (now_s - self.captured_s + cycle_s / 2) % cycle_s - cycle_s / 2
+
+
+def take_heard(
+    marks: deque[Mark], media_s: float, now_s: float, within_s: float, speed: float = 1.0
+) -> Iterator[tuple[float, float]]:
+    """Removes those that play-out has passed. Gives when each was heard and its age in ms, unless that is long ago."""
+    while marks and marks[0].heard_s <= media_s:
+        if (ago_s := (media_s - (mark := marks.popleft()).heard_s) / speed) < within_s:
+            yield now_s - ago_s, round(1000 * mark.age_s(now_s - ago_s), 1)
 
 
 def _digits(serial: int) -> list[int]:

@@ -37,9 +37,13 @@ class TrackHeader:
     sample_entry: bytes = b"avc1"
 
     @property
+    def is_sound(self) -> bool:
+        return self.sample_entry in _SOUND_BOXES
+
+    @property
     def codecs(self) -> str:
         """As an MPD names it, for the codecs that are written here."""
-        if self.sample_entry in _SOUND_BOXES:
+        if self.is_sound:
             return "opus" if self.sample_entry == b"Opus" else f"mp4a.40.{self.configuration[0] >> 3}"
         if self.sample_entry == b"av01":
             return f"av01.{self.configuration[1] >> 5}.{self.configuration[1] & 31:02}M.08"
@@ -88,7 +92,7 @@ def _sound_entry(header: TrackHeader) -> bytes:
 
 
 def write_init(header: TrackHeader) -> bytes:
-    is_sound = header.sample_entry in _SOUND_BOXES
+    is_sound = header.is_sound
     tables = _box(
         b"stbl",
         _box(b"stsd", struct.pack(">4xI", 1), _sound_entry(header) if is_sound else _video_entry(header)),

@@ -97,7 +97,7 @@ def write_media_playlist(manifest: Manifest, track: str, entries: Sequence[Entry
     """The entries are consecutive, and there is at least one."""
     longest_s = max(manifest.segment_s, *(each.duration_s or 0 for each in entries))
     lines = ["#EXTM3U", "#EXT-X-VERSION:6", f"#EXT-X-TARGETDURATION:{max(1, int(longest_s + 0.5))}"]
-    is_sound = manifest.sound is not None and track == manifest.sound.track
+    is_sound = manifest.is_sound(track)
     if parts := Parts.of(manifest):
         most_s = parts.longest_s + (_LONGEST_SOUND_FRAME_S if manifest.sound else 0)
         hold_back_s = max(3 * most_s, manifest.latency_s or 0)

@@ -79,6 +79,9 @@ class Manifest:
     def tracks(self) -> tuple[Representation, ...]:
         return (*self.representations, self.sound) if self.sound else self.representations
 
+    def is_sound(self, track: str) -> bool:
+        return self.sound is not None and track == self.sound.track
+
     def number_at(self, media_s: float) -> int:
         if self.timeline:
             later = (each.number for each in self.timeline if media_s < each.start_s + each.duration_s - 1e-4)
