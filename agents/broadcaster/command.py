@@ -29,6 +29,7 @@ from minicast.media.packaging.mpd import Manifest, Representation
 from minicast.media.track import exact_rate
 
 _ALLOWED_LATE_S = 0.3
+_SILENCE_S, _SILENT_SEGMENTS = 5.0, 3
 _PIPE_BYTES = 1 << 20
 _TITLE = "the command of `video.encoder`"
 
@@ -146,13 +147,18 @@ class _Forwarder:
         return [replace(each, track=name) for each, name in zip(videos, names, strict=True)]
 
     async def _forward(self, broadcast: Broadcast, track: str, new: Representation, their_first: int) -> None:
-        number = their_first
+        number, silence_s = their_first, _SILENCE_S + _SILENT_SEGMENTS * broadcast.manifest.segment_s
         while True:
             name = SegmentName(broadcast.channel, track, number)
-            source = await self._store.wait_for(lambda: self._store.get(name), None)  # noqa: B023 (awaited at once)
-            assert source
             copy = Segment(SegmentName(broadcast.channel, new.track, number - their_first + self._first))
-            await self._copy(broadcast, source, copy, is_video=bool(new.width))
+            try:
+                async with asyncio.timeout(silence_s if number > their_first else None):
+                    source = await self._store.wait_for(lambda: self._store.get(name), None)  # noqa: B023 (awaited at once)
+                    assert source
+                    await self._copy(broadcast, source, copy, is_video=bool(new.width))
+            except TimeoutError:
+                fix = "If its key frames are that far apart, give ffmpeg a smaller `-g`"
+                raise RunError(f"{_TITLE} has hung: it has made no segment for {silence_s:.0f} s. {fix}") from None
             number += 1
 
     async def _copy(self, broadcast: Broadcast, source: Segment, copy: Segment, is_video: bool) -> None:

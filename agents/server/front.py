@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.program import private_folder, required_program, running
-from minicast.agents.server.cdn import serving
+from minicast.agents.server.liveness import serving
 from minicast.agents.transport.certificate import Certificate
 
 _HTTPS_PORT = 443

@@ -1,7 +1,9 @@
 """Other people's players, servers and encoders in real runs."""
 
 import re
+import shlex
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -154,6 +156,18 @@ def test_a_misspelt_setting_and_a_dead_cache_or_encoder_fail_the_run(side_by_sid
     for words, run in side_by_side(
         {words: small(each, "duration=6s") for words, each in cases.items()}, status=1
     ).items():
+        assert words in run.result().error
+
+
+@pytest.mark.slow
+def test_a_cache_or_encoder_that_hangs_fails_the_run(side_by_side):
+    deaf = "import socket, time; port = socket.create_server(('', 80)); time.sleep(60)"
+    cases = {
+        "the cache has hung": "live.cdn=" + shlex.join([sys.executable, "-c", deaf]),
+        "`video.encoder` has hung": f"video.encoder={ENCODER.format('-t 2 -b:v 333k')}; cat >/dev/null",
+    }
+    runs = side_by_side({words: small(each, "duration=30s") for words, each in cases.items()}, status=1)
+    for words, run in runs.items():
         assert words in run.result().error
 
 
