@@ -25,7 +25,9 @@ needs_servers = pytest.mark.skipif(
 
 SMALL = ["video.ladder=[{rate: 200kbit, height: 144}]", "viewers.rate=10Mbit", "viewers.count=1", "duration=9s"]
 ENCODER = "ffmpeg -i - {} -preset ultrafast -tune zerolatency -g 25 -f dash -seg_duration 1 $MINICAST_INGEST"
-FFMPEG = "ffmpeg -nostdin -v error -i http://origin/live/{} -t 2 -f framecrc -"
+# ffmpeg picks each track's first segment by the clock as it opens it, so the sound may begin a segment later.
+FROM_EACH_START = "-vf setpts=PTS-STARTPTS -af asetpts=PTS-STARTPTS"
+FFMPEG = f"ffmpeg -nostdin -v error -i http://origin/live/{{}} {FROM_EACH_START} -t 2 -f framecrc -"
 MANUAL = Path(__file__).parents[3] / "docs" / "players.md"
 
 
