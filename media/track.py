@@ -44,6 +44,12 @@ class Cadence:
     def chunk_s(self) -> float:
         return self.chunk_frames / self.fps
 
+    def frame_at(self, captured_s: float) -> int:
+        return round(captured_s * self.fps)
+
+    def number_at(self, captured_s: float) -> int:
+        return self.frame_at(captured_s) // self.segment_frames
+
     @property
     def low_latency(self) -> bool:
         return self.chunk_frames < self.segment_frames

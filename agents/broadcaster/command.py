@@ -22,6 +22,7 @@ from minicast.agents.server.server import SegmentServer, manifest_url
 from minicast.agents.server.store import Segment, SegmentName, SegmentStore
 from minicast.common.errors import RunError
 from minicast.common.events import Event
+from minicast.common.events.frames import Filming
 from minicast.common.events.segments import Encoded
 from minicast.media.measure.stamp import plane_of, stamp_frame
 from minicast.media.packaging.cmaf import ChunkReader, MalformedMediaError, read_init, shift_chunk
@@ -43,6 +44,7 @@ async def main(context: Context, config: BroadcasterConfig) -> None:
     forwarder = _Forwarder(context, config, ingest.store, first)
     async with running(context, _TITLE, encoding.command, variables, PIPE) as encoder:
         work = ingest.run(listener), _feed(context, encoding, encoder, first), forwarder.run()
+        context.log.emit(Filming(config.channel, first * encoding.cadence.segment_frames, 0))
         try:
             await asyncio.gather(encoder.fail_when_it_ends(), ingest.fail_on_refusal(), *work)
         except asyncio.CancelledError:
@@ -113,6 +115,7 @@ class _Forwarder:
         pairs = list(zip(theirs.tracks, ours.tracks, strict=True))
         broadcast = Broadcast(channel, ours, {new.track: store.inits[channel, old.track] for old, new in pairs})
         tracks = (self._forward(broadcast, old.track, new, theirs.start_number) for old, new in pairs)
+        assert self._config.uploader
         try:
             await asyncio.gather(self._config.uploader.run(self._context, broadcast), *tracks)
         except MalformedMediaError as error:

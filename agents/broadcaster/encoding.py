@@ -1,5 +1,6 @@
 """What a broadcaster is to make, and how."""
 
+import asyncio
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -7,11 +8,13 @@ from itertools import repeat
 
 import av
 
-from minicast.agents.broadcaster.upload import Uploader
+from minicast.agents.broadcaster.outlets import LiveFrames, Outlet
+from minicast.agents.broadcaster.upload import Broadcast, Uploader
+from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.program import ShellCommand
 from minicast.media.codecs.ahead import Loop, ReplayedEncoder, encode_ahead
-from minicast.media.codecs.sound import SoundTrack
-from minicast.media.codecs.video import ChunkPacker, TrackEncoder
+from minicast.media.codecs.sound import SoundEncoder, SoundTrack
+from minicast.media.codecs.video import ChunkEncoder, ChunkPacker, TrackEncoder
 from minicast.media.packaging.mpd import Manifest, Representation, usual_window_s
 from minicast.media.source.clip import Source
 from minicast.media.track import Cadence, Rung
@@ -36,6 +39,8 @@ class Encoding:
     """The user's encoder, in place of ours."""
     keeps_cadence: bool = False
     """Whether later stages count on that command's segments being those of the cadence."""
+    is_real_time: bool = False
+    """Whether some viewers get each frame as it is made, whatever the cadence's chunks."""
 
     def highest(self, rungs: int) -> "Encoding":
         """Only so many of the highest rungs, with a stamp that survives when others make the rest."""
@@ -45,11 +50,22 @@ class Encoding:
     def stamp_width(self) -> int:
         return self.smallest_width or min(rung.width for rung in self.rungs)
 
-    def encoder(self, rung: Rung) -> ChunkPacker:
+    def encoder(self, rung: Rung) -> ChunkEncoder:
         if self.ahead:
             file = encode_ahead(self.source, rung, self.ahead, self.preset, self.stamp_width)
             return ReplayedEncoder(rung, self.cadence, file)
-        return TrackEncoder(rung, self.cadence, self.preset)
+        return TrackEncoder(rung, self.cadence, self.preset, self.is_real_time)
+
+    def broadcast(
+        self, channel: str, encoders: Sequence[ChunkPacker], microphone: SoundEncoder | None, start_unix: float
+    ) -> Broadcast:
+        manifest = replace(live_manifest(encoders, self.cadence, start_unix), latency_s=self.latency_s)
+        inits = {each.rung.name: each.init for each in encoders}
+        if microphone:
+            name, rate_bps = microphone.track.name, microphone.track.bitrate_bps
+            manifest = replace(manifest, sound=Representation(name, rate_bps, 0, 0, microphone.header.codecs))
+            inits[name] = microphone.init
+        return Broadcast(channel, manifest, inits)
 
     def pictures(self) -> Iterator[av.VideoFrame | None]:
         """None where the encoders need no pictures."""
@@ -69,7 +85,16 @@ class Encoding:
 class BroadcasterConfig:
     channel: str
     encoding: Encoding
-    uploader: Uploader
+    uploader: Uploader | None
+    outlets: Sequence[Outlet] = ()
+
+    @property
+    def needs_encoders(self) -> bool:
+        return bool(self.uploader) or any(each.takes_coded_frames for each in self.outlets)
+
+    async def send(self, context: Context, broadcast: Broadcast, live: LiveFrames) -> None:
+        uploading = [self.uploader.run(context, broadcast)] if self.uploader else []
+        await asyncio.gather(*uploading, *(each.run(context, live) for each in self.outlets))
 
     def prepare(self) -> None:
         for rung in self.encoding.rungs if self.encoding.ahead else ():

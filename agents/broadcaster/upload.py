@@ -7,10 +7,11 @@ from typing import Protocol
 from weakref import WeakKeyDictionary
 
 from minicast.agents.runtime.context import Context
-from minicast.agents.server.store import Segment
+from minicast.agents.server.store import Segment, SegmentName
 from minicast.agents.transport.base import RETRY_PAUSE_S, Transport, patience_s
 from minicast.agents.transport.http import HttpTransport
 from minicast.common.events.segments import UploadDropped, Uploaded
+from minicast.media.codecs.video import EncodedChunk
 from minicast.media.packaging.mpd import Manifest, write_mpd
 
 _GIVE_UP_AFTER_S = 10.0
@@ -26,6 +27,18 @@ class Broadcast:
         self.queues = {track: asyncio.Queue[Segment](_QUEUED_SEGMENTS) for track in inits}
         """Each track's segments in order. Each is queued with its first chunk, and grows until it is complete."""
         self._made_s: WeakKeyDictionary[Segment, float] = WeakKeyDictionary()
+        self._growing: dict[str, Segment] = {}
+
+    def add(self, chunk: EncodedChunk) -> Segment:
+        """Appends it to its segment, which it may begin or complete."""
+        if (segment := self._growing.pop(chunk.track, None)) is None:
+            self.offer(segment := Segment(SegmentName(self.channel, chunk.track, chunk.number)))
+        segment.append(chunk.data)
+        if chunk.last:
+            segment.finish()
+        else:
+            self._growing[chunk.track] = segment
+        return segment
 
     def ends_s(self, segment: Segment) -> float:
         """When it is, or should be, complete."""

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import os
 import socket
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from itertools import count
 from typing import Any, NoReturn
 
@@ -12,9 +12,13 @@ import orjson
 
 from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.program import Program, find_program, private_folder, running
+from minicast.agents.runtime.tasks import together
 from minicast.common.errors import InputError, RunError
 
 Message = dict[str, Any]
+CHANNEL = "toMinicast"
+"""The function through which a page reports."""
+START_S = 20.0
 
 _NAMES = "chromium-headless-shell", "chromium", "google-chrome", "google-chrome-stable"
 _LARGEST_MESSAGE_BYTES = 1 << 28
@@ -60,6 +64,7 @@ class Tab:
         self._numbers = count(1)
         self._answers: dict[int, Callable[[Message], None]] = {}
         self._session: Message = {}
+        self.product = ""
         self.hear: Callable[[str, Message], None] = lambda *_: None
         """Called with each event's name and parameters."""
 
@@ -78,9 +83,12 @@ class Tab:
         return dict(message["result"])
 
     async def open(self) -> None:
+        self.product = (await self.ask("Browser.getVersion"))["product"].replace("HeadlessChrome/", "Chromium ")
         target = await self.ask("Target.createTarget", url="about:blank")
         self._session = await self.ask("Target.attachToTarget", targetId=target["targetId"], flatten=True)
         await self.ask("Inspector.enable")
+        await self.ask("Runtime.enable")
+        await self.ask("Runtime.addBinding", name=CHANNEL)
 
     async def listen(self) -> NoReturn:
         """Fails when the browser or its page dies."""
@@ -97,9 +105,22 @@ class Tab:
                 self.hear(message["method"], message["params"])
 
 
+async def with_tab(context: Context, options: Sequence[str], use: Callable[[Tab], Coroutine[Any, Any, None]]) -> None:
+    """Fails when the browser does."""
+
+    async def open_and_use(tab: Tab) -> None:
+        try:
+            await asyncio.wait_for(tab.open(), START_S)
+        except TimeoutError:
+            raise RunError(f"the browser did not start within {START_S:.0f} s") from None
+        await use(tab)
+
+    async with _started(context, options) as tab:
+        await together(tab.listen(), open_and_use(tab))
+
+
 @contextlib.asynccontextmanager
-async def open_tab(context: Context, options: Sequence[str]) -> AsyncIterator[Tab]:
-    """Run its `listen`, and then `open` it."""
+async def _started(context: Context, options: Sequence[str]) -> AsyncIterator[Tab]:
     folder, (ours, theirs) = private_folder(context), socket.socketpair()
     own = [f"--user-data-dir={folder}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
     # It takes commands on descriptor 3, and answers on 4.

@@ -51,7 +51,7 @@ class Requests:
 
     def hear(self, method: str, event: Message) -> None:
         key = event.get("requestId", "")
-        if method == "Network.requestWillBeSent" and event["request"]["method"] == "GET":
+        if method == "Network.requestWillBeSent" and event["request"]["method"] in ("GET", "POST"):
             self._open[key] = request = Request(event["request"]["url"], event["timestamp"])
             self._tab.send("Network.streamResourceContent", partial(self._take_start, key), requestId=key)
         elif key not in self._open:

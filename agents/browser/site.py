@@ -27,11 +27,16 @@ class Page:
     def name(self) -> str:
         return self.player.name if isinstance(self.player, Path) else self.player
 
-    def terms(self, manifest_url: str) -> dict[str, Any]:
+    def stack(self, browser: str) -> str:
+        if self.player == "browser":
+            return f"libwebrtc in {browser}"
+        bundle = BUNDLES.get(self.name) if isinstance(self.player, str) else None
+        return f"{self.name}{f' {bundle.version}' if bundle else ''} in {browser}"
+
+    def terms(self, url: str, is_webrtc: bool = False) -> dict[str, Any]:
         """What `minicast.ready` gives the page."""
         return {
-            "manifest": manifest_url,
-            "clock": urljoin(manifest_url, "/time"),
+            **({"whep": url} if is_webrtc else {"manifest": url, "clock": urljoin(url, "/time")}),
             "latency": self.latency_s,
             "lowLatency": self.cadence.low_latency,
             "chunk": self.cadence.chunk_s,
@@ -51,14 +56,17 @@ class Site:
 
     async def run(self) -> None:
         app = web.Application()
-        app.router.add_get("/minicast.js", _script)
+        add_own_files(app)
         app.router.add_get("/players/{name}", _bundle)
         app.router.add_static("/", self._page.file.parent, follow_symlinks=True)
         await serve(web.AppRunner(app, access_log=None, shutdown_timeout=SHUTDOWN_S), self._listener)
 
 
-async def _script(_: web.Request) -> web.FileResponse:
-    return web.FileResponse(_WEB / "minicast.js")
+def add_own_files(app: web.Application) -> None:
+    async def script(request: web.Request) -> web.FileResponse:
+        return web.FileResponse(_WEB / request.path.removeprefix("/"))
+
+    app.add_routes(web.get(path, script) for path in ("/minicast.js", "/minicast-tap.js"))
 
 
 async def _bundle(request: web.Request) -> web.FileResponse:

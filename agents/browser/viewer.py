@@ -10,8 +10,10 @@ from functools import partial
 from urllib.parse import urlsplit
 
 from minicast.agents.browser.bundles import BUNDLES
-from minicast.agents.browser.chromium import Message, Tab, open_tab, required_chromium
+from minicast.agents.browser.chromium import START_S, Message, Tab, required_chromium, with_tab
 from minicast.agents.browser.downloads import Downloads
+from minicast.agents.browser.peer import allow_webrtc
+from minicast.agents.browser.reception import Reception
 from minicast.agents.browser.requests import Request, Requests
 from minicast.agents.browser.showing import Frame, Showing
 from minicast.agents.browser.site import Page, Site
@@ -19,6 +21,7 @@ from minicast.agents.player.player import picture_moments_s, watch_in_sessions
 from minicast.agents.runtime.context import Context, Finished
 from minicast.agents.runtime.lateness import LatenessMeter
 from minicast.agents.runtime.monitor import Monitor
+from minicast.agents.runtime.tasks import together
 from minicast.agents.transport.base import insist, patience_s
 from minicast.agents.transport.http import HttpTransport
 from minicast.common.errors import InputError, RunError
@@ -28,6 +31,7 @@ from minicast.common.events.playback import (
     LatencyClaimed,
     PictureSaved,
     PlayerComplained,
+    StackUsed,
     TunedIn,
     ViewerJoined,
     ViewerLeft,
@@ -35,8 +39,7 @@ from minicast.common.events.playback import (
 from minicast.common.files.text import read_text
 from minicast.media.measure.marks import take_heard
 
-_CHANNEL = "toMinicast"
-_START_S, _SILENCE_S = 20.0, 5.0
+_SILENCE_S = 5.0
 _LOOK_S = 0.1
 _ALLOWED_LATE_S = 0.15
 _MARK_KNOWN_WITHIN_S = 0.5
@@ -51,6 +54,8 @@ class Source:
     """The same manifest over HTTP/1.1."""
     http: str
     key_digest: str | None
+    is_webrtc: bool = False
+    """Then the address is that of its signalling."""
 
     def browser_options(self) -> list[str]:
         transport = (
@@ -80,25 +85,12 @@ class BrowserConfig:
 
 async def main(context: Context, config: BrowserConfig) -> None:
     site = Site(config.page)
-    async with open_tab(context, config.source.browser_options()) as tab:
-        tasks = [asyncio.create_task(each) for each in (tab.listen(), site.run(), _watch(context, config, tab, site))]
-        try:
-            await asyncio.gather(*tasks)
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
+    options = [*config.source.browser_options(), *(await allow_webrtc() if config.source.is_webrtc else ())]
+    await with_tab(context, options, lambda tab: together(site.run(), _watch(context, config, tab, site)))
 
 
 async def _watch(context: Context, config: BrowserConfig, tab: Tab, site: Site) -> None:
-    try:
-        async with asyncio.timeout(_START_S):
-            await tab.open()
-            await tab.ask("Network.enable")
-            await tab.ask("Runtime.enable")
-            await tab.ask("Runtime.addBinding", name=_CHANNEL)
-    except TimeoutError:
-        raise RunError(f"the browser did not start within {_START_S:.0f} s") from None
+    await tab.ask("Network.enable")
     for session_s in config.sessions_s:
         visit = _Visit(context, config, tab, site)
         await visit.load()
@@ -114,7 +106,12 @@ class _Visit:
     def __init__(self, context: Context, config: BrowserConfig, tab: Tab, site: Site) -> None:
         self._context, self._config, self._tab, self._site = context, config, tab, site
         self._who = context.name, config.source.channel
-        self._downloads, self._requests = Downloads(context, self._who), Requests(tab, self._hear_request)
+        self._downloads: Downloads | Reception = (
+            Reception(context, self._who, config.page.cadence)
+            if config.source.is_webrtc
+            else Downloads(context, self._who)
+        )
+        self._requests = Requests(tab, self._hear_request)
         self._lateness = LatenessMeter(context, "the browser's page", _ALLOWED_LATE_S)
         self._showing: Showing | None = None
         self._is_loaded = asyncio.Event()
@@ -127,7 +124,7 @@ class _Visit:
     async def load(self) -> None:
         self._tab.hear = self._hear
         try:
-            async with asyncio.timeout(_START_S):
+            async with asyncio.timeout(START_S):
                 await self._tab.ask("Page.navigate", url=self._site.url)
                 await self._is_loaded.wait()
         except TimeoutError:
@@ -140,7 +137,8 @@ class _Visit:
         try:
             await self._await_stream()
             context.log.emit(TunedIn(*self._who, source.url))
-            call = f"minicast.start({json.dumps(page.terms(source.url))})"
+            context.log.emit(StackUsed(*self._who, page.stack(self._tab.product)))
+            call = f"minicast.start({json.dumps(page.terms(source.url, source.is_webrtc))})"
             self._tab.send("Runtime.evaluate", lambda _: None, expression=call)
             while clock.now() < max(self._reported_s, joined_s) + _SILENCE_S:
                 self._take_picture()
@@ -209,14 +207,20 @@ class _Visit:
         self._reported_s = now_s = report["unixS"] - context.clock.zero_unix
         if showing is None:
             return
-        for shown_unix, *rest in report["frames"]:
-            if (shown_s := shown_unix - context.clock.zero_unix) < context.duration_s:
-                showing.show(Frame(shown_s, *rest))
+        if isinstance(self._downloads, Reception):
+            self._downloads.note_received(report["received"])
+        for shown_unix, *rest, rtp in report["frames"]:
+            frame: Frame | None = Frame(shown_unix - context.clock.zero_unix, *rest)
+            if frame and isinstance(self._downloads, Reception):
+                frame = self._downloads.place(frame, rtp)
+            if frame and frame.shown_s < context.duration_s:
+                showing.show(frame)
         self._reported_s = min(now_s, context.duration_s)
         if now_s >= context.duration_s:
             return
         showing.look(now_s)
-        self._downloads.buffer_s = round(report["bufferS"], 3)
+        if isinstance(self._downloads, Downloads):
+            self._downloads.buffer_s = round(report["bufferS"], 3)
         if showing.segment:
             self._lateness.done(context.clock.now() - report["lateS"])
             speed = round(report["speed"], 3) if showing.is_playing else 0.0

@@ -59,6 +59,7 @@ async def running(
     command: Sequence[str | Path] | ShellCommand,
     variables: Mapping[str, str],
     stdin: int = subprocess.DEVNULL,
+    stdout: int | None = None,
 ) -> AsyncIterator[Program]:
     """It is killed on leaving. Its output goes to logs/AGENT-program.log."""
     arguments, folder = (
@@ -69,7 +70,7 @@ async def running(
     log = context.run_folder / "logs" / f"{context.name}-program.log"
     with log.open("ab") as output:
         process = await asyncio.create_subprocess_exec(
-            *arguments, stdin=stdin, stdout=output, stderr=output, env={**inherited, **variables}, cwd=folder
+            *arguments, stdin=stdin, stdout=stdout or output, stderr=output, env={**inherited, **variables}, cwd=folder
         )
     try:
         yield Program(title, process, log)

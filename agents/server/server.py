@@ -33,7 +33,11 @@ _HOLD_S = 5.0
 _UPLOAD_SILENCE_S = 10.0
 _MP4 = {"Content-Type": "video/mp4", "Cache-Control": "max-age=60"}
 _FOR_BROWSERS = {"Access-Control-Allow-Origin": "*", "Access-Control-Expose-Headers": "*", "Timing-Allow-Origin": "*"}
-_PREFLIGHT = {"Access-Control-Allow-Headers": "*", "Access-Control-Max-Age": "3600"}
+_PREFLIGHT = {
+    "Access-Control-Allow-Headers": "*",
+    "Access-Control-Allow-Methods": "*",
+    "Access-Control-Max-Age": "3600",
+}
 
 
 def manifest_url(host: str, channel: str, port: int = HTTP_PORT, protocol: str = "dash") -> str:
@@ -62,7 +66,7 @@ class SegmentServer:
         self._playlists = Playlists(store, self._listing)
         self._foreign: dict[str, ForeignChannel] = {}
         self.app = web.Application()
-        self.app.on_response_prepare.append(_add_usual_headers)
+        allow_browsers(self.app)
         segment = r"/{channel}/{track}/{number:\d{1,18}}"
         for path, get, put in (
             (r"/{channel}/{name:[^/]+\.mpd}", self._get_manifest, self._put_manifest),
@@ -176,7 +180,7 @@ class SegmentServer:
             return await (self._put_manifest if request.path.endswith(".mpd") else self._put_foreign)(request)
         if request.method not in ("OPTIONS", "DELETE"):  # the store drops old segments by itself
             raise web.HTTPNotFound
-        return web.Response(status=204, headers=_PREFLIGHT)
+        return web.Response(status=204)
 
     async def _put_manifest(self, request: web.Request) -> web.Response:
         channel = request.match_info["channel"]
@@ -238,9 +242,16 @@ class SegmentServer:
         return segment is not None and segment.complete
 
 
+def allow_browsers(app: web.Application) -> None:
+    """Their pages come from another address."""
+    app.on_response_prepare.append(_add_usual_headers)
+
+
 async def _add_usual_headers(request: web.Request, response: web.StreamResponse) -> None:
     """A cache that kept a manifest, the time or an error would hold its viewers in the past."""
-    if request.method not in ("PUT", "POST"):
+    if request.method == "OPTIONS":
+        response.headers.update(_PREFLIGHT)
+    if request.method not in ("PUT", "POST") or "Origin" in request.headers:
         response.headers.update(_FOR_BROWSERS)
         response.headers.setdefault("Cache-Control", "no-store")
 

@@ -5,6 +5,7 @@ import hashlib
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
+from pathlib import Path
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
@@ -18,6 +19,17 @@ class Certificate:
     key_pem: str
     key_digest: str
     """As Chromium takes it."""
+
+    @property
+    def fingerprint(self) -> str:
+        return x509.load_pem_x509_certificate(self.pem.encode()).fingerprint(hashes.SHA256()).hex()
+
+    def save(self, folder: Path) -> tuple[Path, Path]:
+        """The files of the certificate and of its key."""
+        files = folder / "certificate.pem", folder / "key.pem"
+        for file, text in zip(files, (self.pem, self.key_pem), strict=True):
+            file.write_text(text)
+        return files
 
     @classmethod
     def issue(cls, host: str, address: str) -> "Certificate":

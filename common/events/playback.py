@@ -28,6 +28,13 @@ class TunedIn(ViewerEvent, kind="tuned_in"):
     url: str
 
 
+class StackUsed(ViewerEvent, kind="stack_used"):
+    """The software that plays, with its version, and for MoQ the draft that was agreed with the relay."""
+
+    stack: str
+    draft: str | None = None
+
+
 class Requested(ViewerEvent, kind="requested"):
     """The policy chose this track for a segment."""
 
@@ -123,6 +130,13 @@ class PlayerComplained(ViewerEvent, kind="player_complained"):
     """An error that a player in a browser reported. It may have carried on."""
 
     message: str
+
+
+class Scored(ViewerEvent, kind="scored"):
+    """The VMAF of a picture that was shown at the event's time, worked out after the run."""
+
+    captured_s: float
+    vmaf: float
 
 
 class Viewport(ViewerEvent, kind="viewport"):

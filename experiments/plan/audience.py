@@ -60,7 +60,7 @@ class Audience:
         counts.update(group for group, _ in members[:after])
         for host, (group, kind) in own.items():
             counts[group] += 1
-            if kind.player.in_browser or counts[group] <= (kind.decode if decoding is None else decoding):
+            if kind.in_browser or counts[group] <= (kind.decode if decoding is None else decoding):
                 decoders.add(host)
         apart = Priority.HOSTS if settings.is_crowd and len(decoders) <= _MOST_APART else None
         adaptation = self.scenario.policies().get(f"{stage}.adaptation", declared.adaptation)

@@ -46,6 +46,7 @@ def access_link(
     up = Shaping(viewer.uplink, delay_s=viewer.delay, jitter_s=viewer.jitter, loss=viewer.loss)
     if viewer.rate is not None:
         return with_queue(replace(up, rate_bps=viewer.rate), viewer.queue), up
+    index = 0 if viewer.same_trace else index
     random = Random(f"{scenario.seed} access {index}")
     if viewer.trace is None:
         trace = cellular_trace(random, scenario.duration, median_bps)

@@ -41,7 +41,7 @@ class Plan:
         """Added to the controller."""
         self.feeds: list[Feed] = []
         self.certificates: dict[str, Certificate] = {}
-        """Of the hosts that offer HTTP/2 and HTTP/3."""
+        """Of the hosts that speak TLS."""
         self.traces: dict[TraceSettings, Trace] = {}
         """Those that viewers share, so that each is loaded once."""
         self.notes: list[str] = []

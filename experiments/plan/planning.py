@@ -12,7 +12,7 @@ from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.timed_events import changes_of
 from minicast.experiments.plan.unused import unused_by_model
 from minicast.experiments.scenario.build import build_network
-from minicast.experiments.scenario.combinations import place_of
+from minicast.experiments.scenario.combinations import frame_by_frame_choices, place_of
 from minicast.experiments.scenario.document import Place
 from minicast.experiments.scenario.fields import Section, Unused
 from minicast.experiments.scenario.schema import Scenario
@@ -71,7 +71,7 @@ def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
 
 def _serve_later_viewers(scenario: Scenario, plan: Plan) -> None:
     """They may be of a group that has none at first, and come from the live page when no server can be added."""
-    if any(kind.http != "1.1" for kind in scenario.viewers.kinds()):
+    if any(kind.http != "1.1" and not kind.is_real_time for kind in scenario.viewers.kinds()):
         from minicast.experiments.plan.streams import start_front
 
         for feed in plan.feeds:
@@ -80,9 +80,12 @@ def _serve_later_viewers(scenario: Scenario, plan: Plan) -> None:
 
 def _refuse_real_programs(scenario: Scenario) -> None:
     """Ours in their place would answer another question."""
+    for where, protocol in frame_by_frame_choices(scenario):
+        cause = f"the model has no {protocol}, which only its real stack can show"
+        raise InputError(cause, place=".".join(map(str, where)), fix="Use `minicast run`.")
     needs: dict[Place, object] = {("video", "encoder"): scenario.video.encoder}
     for index, kind in enumerate(scenario.viewers.kinds()):
-        needs[place_of(scenario.viewers, index, "player")] = kind.player.in_browser
+        needs[place_of(scenario.viewers, index, "player")] = kind.in_browser
         needs[place_of(scenario.viewers, index, "http")] = kind.http != "1.1"
     if place := next((".".join(map(str, place)) for place, given in needs.items() if given), None):
         raise InputError("this needs a real program, and the model runs none", place=place, fix="Use `minicast run`.")

@@ -18,9 +18,11 @@ from minicast.algorithms.adaptation.policies import ADAPTATION
 from minicast.experiments.plan.audience import Viewer
 from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Feed, Plan
+from minicast.experiments.plan.real_time import moq_player
 from minicast.experiments.plan.streams import loop_of, start_front
 from minicast.experiments.plan.video import cadence_of, playout_of
 from minicast.experiments.scenario.schema import Scenario
+from minicast.media.codecs.ahead import Loop
 
 _FETCHERS = {"dash": DashFetcher, "hls": HlsFetcher}
 _SETTLING_SEGMENTS = 5
@@ -39,25 +41,34 @@ def stock_player(
     """
     own, loop = viewer.settings, loop_of(scenario, plan)
     url = plain_url = feed.endpoints[own.chosen_protocol]
+    if own.chosen_protocol == "moq":
+        return start_player(viewer, moq_player(scenario, plan, own, feed, sessions_s))
+    if own.chosen_protocol == "webrtc":
+        source = browser.Source(feed.channel, url, url, "1.1", None, is_webrtc=True)
+        return _browser_player(scenario, viewer, source, sessions_s, None)
     if certificate := None if own.http == "1.1" else start_front(plan, feed.host):
         url = plain_url.replace("http:", "https:", 1)
-    if own.player.in_browser:
+    if own.in_browser:
         source = browser.Source(feed.channel, url, plain_url, own.http, certificate.key_digest if certificate else None)
-        page = Page(
-            own.player.page or str(own.player.name),
-            own.player.settings,
-            own.aim_s(scenario.video),
-            cadence_of(scenario.video),
-        )
-        watching = browser.BrowserConfig(
-            source, page, _once_settled(scenario, sessions_s), loop.duration_s if loop else None
-        )
-        return StartAgent(viewer.name, viewer.host, browser.main, watching, viewer.priority, is_early=True)
+        return _browser_player(scenario, viewer, source, _once_settled(scenario, sessions_s), loop)
     new_transport = _secure_transport(own.http, certificate.pem) if certificate else HttpTransport
     fetcher = _FETCHERS[own.chosen_protocol](url, viewer.policy(), new_transport=new_transport)
     playout, stamp_offset_s = playout_of(scenario, own), loop.stamp_offset_s if loop else None
     config = player.PlayerConfig(feed.channel, fetcher, CmafDecoder(), playout, sessions_s, stamp_offset_s)
     return start_player(viewer, config)
+
+
+def _browser_player(
+    scenario: Scenario,
+    viewer: Viewer,
+    source: browser.Source,
+    sessions_s: Sequence[tuple[float, float]],
+    loop: Loop | None,
+) -> StartAgent[browser.BrowserConfig]:
+    own, video = viewer.settings, scenario.video
+    page = Page(own.player.page or own.player_name, own.player.settings, own.aim_s(video), cadence_of(video))
+    watching = browser.BrowserConfig(source, page, sessions_s, loop.duration_s if loop else None)
+    return StartAgent(viewer.name, viewer.host, browser.main, watching, viewer.priority, is_early=True)
 
 
 def _once_settled(scenario: Scenario, on_air_s: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:

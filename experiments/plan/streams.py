@@ -49,6 +49,7 @@ def encoding_of(scenario: Scenario, plan: Plan) -> Encoding:
         ahead=loop_of(scenario, plan),
         command=ShellCommand(video.encoder.run, video.encoder.folder) if video.encoder else None,
         keeps_cadence=bool(video.encoder and scenario.systems()),
+        is_real_time="moq" in scenario.viewers.protocols(),
     )
 
 
@@ -72,20 +73,29 @@ def served_feed(plan: Plan, channel: str, host: str, tracks: Sequence[Track]) ->
 def start_broadcast(scenario: Scenario, plan: Plan, host: str, origin_host: str, channel: str) -> Feed:
     """A broadcaster that uploads straight to an origin."""
     encoding, uploader = encoding_of(scenario, plan), HttpUploader(f"http://{plan.network.address(origin_host)}")
-    config = BroadcasterConfig(channel, encoding, uploader)
+    start_broadcaster(scenario, plan, host, BroadcasterConfig(channel, encoding, uploader))
+    return served_feed(plan, channel, origin_host, encoding.rungs)
+
+
+def start_broadcaster(scenario: Scenario, plan: Plan, host: str, config: BroadcasterConfig) -> None:
     # Viewers wake all at once, and a late frame is late for all.
     priority = Priority.CROWD_SOURCE if scenario.viewers.count > _FEW_VIEWERS else None
     plan.at(0, StartAgent(host, host, broadcaster.main, config, priority))
-    return served_feed(plan, channel, origin_host, encoding.rungs)
 
 
 def start_front(plan: Plan, host: str) -> "Certificate":
     """Offers the host's server over HTTP/2 and HTTP/3 too, if it does not already."""
     from minicast.agents.server import front
+
+    if host not in plan.certificates:
+        config = front.FrontConfig(f"127.0.0.1:{HTTP_PORT}", certificate_of(plan, host))
+        plan.at(0, StartAgent(f"{host}-caddy", host, front.main, config, is_early=True))
+    return plan.certificates[host]
+
+
+def certificate_of(plan: Plan, host: str) -> "Certificate":
     from minicast.agents.transport.certificate import Certificate
 
     if host not in plan.certificates:
         plan.certificates[host] = Certificate.issue(host, plan.network.address(host))
-        config = front.FrontConfig(f"127.0.0.1:{HTTP_PORT}", plan.certificates[host])
-        plan.at(0, StartAgent(f"{host}-caddy", host, front.main, config, is_early=True))
     return plan.certificates[host]

@@ -11,7 +11,7 @@ from minicast.topologies.simulated.congestion import CONTROLS
 VIEWER_LINK_KEYS = " ".join(
     f"{section}.{key}"
     for section in ("viewers", "viewers.groups.*")
-    for key in ("rate", "trace", "stagger", "uplink", "delay", "jitter", "loss", "queue")
+    for key in ("rate", "trace", "stagger", "same_trace", "uplink", "delay", "jitter", "loss", "queue")
 )
 NO_PICTURES = "a steady state has no pictures"
 PICTURES = Unused("video.source video.codec video.preset video.ladder.*.height", NO_PICTURES)

@@ -24,4 +24,5 @@ def cadence_of(video: VideoSettings) -> Cadence:
 
 def playout_of(scenario: Scenario, group: ViewerSettings | None = None) -> PlayoutSettings:
     viewers = group or scenario.viewers
-    return PlayoutSettings(viewers.buffer_s(scenario.video), viewers.catch_up, viewers.max_drift)
+    max_drift_s = viewers.builtin_aim_s(scenario.video) if viewers.is_real_time else viewers.max_drift
+    return PlayoutSettings(viewers.buffer_s(scenario.video), viewers.catch_up, max_drift_s)

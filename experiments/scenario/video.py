@@ -66,6 +66,27 @@ class EncoderSettings(Section):
     """Where it runs."""
 
 
+class IngestSettings(Section):
+    """How the broadcaster uploads. May be written as its protocol alone."""
+
+    bare_key = "protocol"
+    protocol: Literal["http", "rtmp", "srt"] = "http"
+    """The last two send each frame as it is encoded, and the origin packs it without encoding it again."""
+    latency: Duration = default("120ms")
+    """SRT holds every packet this long, and gives up on one that takes longer to mend."""
+
+    @field_validator("latency")
+    @classmethod
+    def _check_latency(cls, latency_s: float) -> float:
+        if not 0.001 <= latency_s <= 8:
+            raise ValueError(f"SRT cannot hold packets for {format_duration(latency_s)}. Use 1ms to 8s")
+        return latency_s
+
+    def unused(self) -> Iterator[Unused]:
+        if self.protocol != "srt":
+            yield Unused("latency", "only SRT has one")
+
+
 class VideoSettings(Section):
     source: InputPath | None = None
     """Any clip, which is looped. By default, an excerpt of Big Buck Bunny."""
@@ -90,6 +111,7 @@ class VideoSettings(Section):
     """Encodes up to 30 s of the ladder before the run and releases it in a loop, so that it needs no core."""
     encoder: EncoderSettings | None = None
     """It takes the place of ours, and what it makes reaches viewers unchanged."""
+    ingest: IngestSettings = default("http")
 
     @field_validator("fps", mode="before")
     @classmethod

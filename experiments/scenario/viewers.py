@@ -16,6 +16,10 @@ CROWD, _DECODING_IN_A_CROWD = 32, 4
 MOST_FOLLOWED = 200
 """The most viewers for all of whom the model logs buffers and links over time."""
 _MOST_VIEWERS = 100_000
+REAL_TIME = "webrtc", "moq"
+"""The protocols that push each frame as it is made."""
+MOQ_AIM_S = 0.1
+_PROTOCOL_OF: dict[str, "Protocol"] = {"hls.js": "hls", "browser": "webrtc"}
 
 
 def _check_uplink(rate_bps: float) -> float:
@@ -48,7 +52,7 @@ def _typed(written: Any) -> Any:
 Count = Annotated[int, Field(ge=0, le=_MOST_VIEWERS)]
 Uplink = Annotated[Rate, AfterValidator(_check_uplink)]
 Aim = Annotated[Duration, AfterValidator(_check_aim)]
-Protocol = Literal["dash", "hls"]
+Protocol = Literal["dash", "hls", "webrtc", "moq"]
 Http = Literal["1.1", "2", "3"]
 
 
@@ -56,8 +60,9 @@ class PlayerSettings(Section):
     """May be written as its name alone."""
 
     bare_key = "name"
-    name: Literal["builtin", "dash.js", "shaka", "hls.js"] | None = None
-    """All but the first run in headless Chromium."""
+    name: Literal["builtin", "dash.js", "shaka", "hls.js", "browser"] | None = None
+    """All but the first run in headless Chromium. `browser` is its own WebRTC, and the default for that protocol.
+    For the others, the default is `builtin`."""
     page: InputPath | None = None
     """In place of a name: an HTML page with a player of your own."""
     settings: Annotated[dict[str, Any], BeforeValidator(_typed)] = default({})
@@ -71,13 +76,9 @@ class PlayerSettings(Section):
             raise ValueError(f"{self.page} is a folder. Name the HTML file in it")
         return self
 
-    @property
-    def in_browser(self) -> bool:
-        return bool(self.page) or self.name not in (None, "builtin")
-
     def unused(self) -> Iterator[Unused]:
-        if not self.in_browser:
-            yield Unused("settings", "the built-in player takes the keys of `viewers`")
+        if not self.page and self.name in (None, "builtin", "browser"):
+            yield Unused("settings", "this player takes only the keys of `viewers`")
 
 
 class GroupSettings(Section):
@@ -90,6 +91,7 @@ class GroupSettings(Section):
     trace: TraceSettings | None = None
     """It replaces a rate that the group does not give itself."""
     stagger: bool | None = None
+    same_trace: bool | None = None
     uplink: Uplink | None = None
     delay: Duration | None = None
     jitter: Duration | None = None
@@ -124,6 +126,8 @@ class ViewerSettings(Section):
     0.1 to 0.6 s about every 25 s, and not fitted to measurements."""
     stagger: bool = True
     """Whether the viewers after the first enter the trace at points of their own, drawn from the seed."""
+    same_trace: bool = False
+    """Whether all follow the first viewer's trace, generated or given, in step. It replaces `stagger`."""
     uplink: Uplink = default("5Mbit")
     """From each viewer."""
     delay: Duration = default("20ms")
@@ -134,12 +138,13 @@ class ViewerSettings(Section):
     queue: Queue | None = None
     """Toward each viewer: in packets, bytes, or time at the mean rate."""
     protocol: Protocol | None = None
-    """By default `dash`, and `hls` for hls.js. `video.delivery` makes either low-latency."""
+    """By default `dash`, or what the player speaks. `video.delivery` makes `dash` and `hls` low-latency."""
     http: Http = "1.1"
     """Versions 2 and 3 come over TLS from Caddy, which stands before the server."""
-    player: PlayerSettings = default("builtin")
+    player: PlayerSettings = default({})
     latency: Aim | None = None
-    """The player's aim, in its own terms. It replaces `buffer`. By default, a browser's player follows the manifest."""
+    """The player's aim, in its own terms. It replaces `buffer`. By default, a browser's player follows the manifest,
+    WebRTC's jitter buffer chooses for itself, and MoQ aims at 100ms."""
     buffer: Duration | None = None
     """Video that a player aims to have left when more arrives. By default two segments, or 250ms for low latency."""
     catch_up: Share = default("20%")
@@ -196,9 +201,17 @@ class ViewerSettings(Section):
             return "`rate` replaces it"
         if key == "stagger" and (self.rate is not None or self.trace is None):
             return "the viewers share no trace"
+        if key == "stagger" and self.same_trace:
+            return "`same_trace` replaces it"
+        if key == "same_trace" and self.rate is not None:
+            return "`rate` replaces any trace"
+        if key == "http" and self.is_real_time:
+            return f"{self.chosen_protocol} brings no video over HTTP"
+        if key == "max_drift" and self.chosen_protocol == "moq":
+            return "under MoQ, the aim decides what is late"
         if key == "buffer" and self.latency:
             return "`latency` replaces it"
-        if key in ("catch_up", "max_drift", "decode") and self.player.in_browser:
+        if key in ("catch_up", "max_drift", "decode") and self.in_browser:
             return "it is for the built-in player"
         return None
 
@@ -220,15 +233,38 @@ class ViewerSettings(Section):
 
     @property
     def chosen_protocol(self) -> Protocol:
-        return self.protocol or ("hls" if self.player.name == "hls.js" else "dash")
+        return self.protocol or _PROTOCOL_OF.get(self.player.name or "", "dash")
+
+    @property
+    def is_real_time(self) -> bool:
+        return self.chosen_protocol in REAL_TIME
+
+    @property
+    def player_name(self) -> str:
+        if self.player.page:
+            return self.player.page.name
+        return self.player.name or ("browser" if self.protocol == "webrtc" else "builtin")
+
+    @property
+    def in_browser(self) -> bool:
+        return bool(self.player.page) or self.player_name != "builtin"
+
+    def protocols(self) -> set[Protocol]:
+        return {kind.chosen_protocol for kind in self.kinds()}
 
     def buffer_s(self, video: VideoSettings) -> float:
-        if self.latency:
-            return max(0.0, self.latency - video.chunk_frames / video.fps)
+        if aim_s := self.latency or (self.buffer is None and self.chosen_protocol == "moq" and MOQ_AIM_S):
+            return max(0.0, aim_s - self._piece_s(video))
         if self.buffer is not None:
             return self.buffer
         return 0.25 if video.low_latency else 2 * video.segment
 
     def aim_s(self, video: VideoSettings) -> float | None:
         """For a player that takes a latency. None leaves it to the player."""
-        return self.latency or (None if self.buffer is None else self.buffer + video.chunk_frames / video.fps)
+        return self.latency or (None if self.buffer is None else self.buffer + self._piece_s(video))
+
+    def builtin_aim_s(self, video: VideoSettings) -> float:
+        return self.buffer_s(video) + self._piece_s(video)
+
+    def _piece_s(self, video: VideoSettings) -> float:
+        return (1 if self.is_real_time else video.chunk_frames) / video.fps

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from minicast.media.codecs.video import ChunkPacker, TrackEncoder
+from minicast.media.codecs.video import ChunkEncoder, TrackEncoder
 from minicast.media.measure.stamp import stamp_frame
 from minicast.media.source.cache import cached, file_identity
 from minicast.media.source.clip import Source
@@ -51,7 +51,7 @@ def encode_ahead(source: Source, rung: Rung, loop: Loop, preset: str, stamp_widt
     return cached("ladders", (1, file_identity(source.path), rung, loop, preset, stamp_width), encode)
 
 
-class ReplayedEncoder(ChunkPacker):
+class ReplayedEncoder(ChunkEncoder):
     """It must start with a segment's first frame."""
 
     def __init__(self, rung: Rung, cadence: Cadence, file: Path) -> None:

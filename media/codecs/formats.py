@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from minicast.media.track import Cadence, Rung
@@ -51,17 +51,21 @@ def _x264_options(rung: Rung, preset: str, buffer_s: float) -> dict[str, str]:
     return own | _capped(rung, buffer_s)
 
 
-def _units(annex_b: bytes) -> list[bytes]:
+def avc_units(annex_b: bytes) -> list[bytes]:
     return [unit for unit in _START_CODE.split(annex_b) if unit]
 
 
-def _length_prefixed(annex_b: bytes) -> bytes:
-    return b"".join(struct.pack(">I", len(unit)) + unit for unit in _units(annex_b))
+def length_prefixed(units: Iterable[bytes]) -> bytes:
+    return b"".join(struct.pack(">I", len(unit)) + unit for unit in units)
 
 
-def _avc_configuration(annex_b: bytes, *_: object) -> bytes:
+def _avc_sample(annex_b: bytes) -> bytes:
+    return length_prefixed(avc_units(annex_b))
+
+
+def avc_configuration(annex_b: bytes, *_: object) -> bytes:
     """The `avcC` record of ISO/IEC 14496-15, for 8-bit 4:2:0 with four-byte lengths."""
-    by_type = {unit[0] & 0x1F: unit for unit in _units(annex_b)}
+    by_type = {unit[0] & 0x1F: unit for unit in avc_units(annex_b)}
     sequence, picture = by_type[_SEQUENCE_PARAMETERS], by_type[_PICTURE_PARAMETERS]
     record = b"\1" + sequence[1:4] + b"\xff\xe1" + struct.pack(">H", len(sequence)) + sequence
     record += b"\1" + struct.pack(">H", len(picture)) + picture
@@ -112,7 +116,7 @@ def _av1_configuration(header: bytes, *_: object) -> bytes:
 
 
 FORMATS = {
-    "h264": Format("libx264", b"avc1", _x264_options, _avc_configuration, _length_prefixed),
+    "h264": Format("libx264", b"avc1", _x264_options, avc_configuration, _avc_sample),
     "vp9": Format("libvpx-vp9", b"vp09", _vpx_options, _vp9_configuration, bytes),
     "av1": Format("libsvtav1", b"av01", _svt_options, _av1_configuration, _av1_sample),
 }

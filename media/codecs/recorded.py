@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from minicast.media.codecs.video import ChunkPacker, TrackEncoder
+from minicast.media.codecs.video import ChunkEncoder, TrackEncoder
 from minicast.media.measure.stamp import stamp_frame
 from minicast.media.source.cache import cached, file_identity
 from minicast.media.source.clip import Source
@@ -55,7 +55,7 @@ def record(source: Source, rung: Rung, cadence: Cadence, preset: str, stamp_widt
     return Recording(rung, cadence, tuple(json.loads(cached("sizes", key, encode, ".json").read_text())))
 
 
-class RecordedEncoder(ChunkPacker):
+class RecordedEncoder(ChunkEncoder):
     def __init__(self, recording: Recording, on_frame: Callable[[], None] = lambda: None) -> None:
         super().__init__(recording.rung, recording.cadence, _BLANK_CONFIGURATION)
         self._recording, self._on_frame = recording, on_frame

@@ -2,12 +2,14 @@
 
 import math
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 import av
+import numpy as np
 
-from minicast.media.codecs.video import EncodedChunk
+from minicast.media.codecs.video import CodedFrame, EncodedChunk
 from minicast.media.measure.marks import Mark, MarkReader, marked_sound
 from minicast.media.packaging.cmaf import SEGMENT_START, Chunk, TrackHeader, write_chunk, write_init
 from minicast.media.track import Cadence, Track
@@ -39,12 +41,23 @@ class SoundEncoder:
         self.header = TrackHeader(0, 0, RATE_HZ, configuration, sample_entry=entry)
         self.init = write_init(self.header)
         self._next_sample: int | None = None
-        self._packets: list[av.Packet] = []
-        self._first_ticks = 0
+        self.frame_ticks = codec.frame_size
+        self._samples: list[bytes] = []
+        self._first_ticks = self._chunk_ticks = 0
         self._number: int | None = None
+        self.on_coded: Callable[[CodedFrame], None] = lambda _: None
 
     def restarted(self) -> "SoundEncoder":
-        return SoundEncoder(self.track, self._cadence)
+        fresh = SoundEncoder(self.track, self._cadence)
+        fresh.on_coded = self.on_coded
+        return fresh
+
+    def silence(self) -> bytes:
+        """One coded frame of it."""
+        codec = self.restarted()._codec
+        frame = av.AudioFrame.from_ndarray(np.zeros((1, 4 * self.frame_ticks), np.float32), codec.format.name, "mono")
+        frame.sample_rate = RATE_HZ
+        return bytes(codec.encode(frame)[-1])
 
     def encode_until(self, time_s: float) -> list[EncodedChunk]:
         """The chunks that the sound up to this moment completes. It begins with the segment of the first call."""
@@ -58,7 +71,7 @@ class SoundEncoder:
             frame.sample_rate, frame.pts, frame.time_base = RATE_HZ, self._next_sample, self._codec.time_base
             self._next_sample += size
             packets = (each for each in self._codec.encode(frame) if (each.pts or 0) >= self._first_ticks)
-            chunks += filter(None, map(self._pack, packets))
+            chunks += filter(None, (self.pack(bytes(each), each.pts or 0) for each in packets))
         return chunks
 
     def _place(self, ticks: int) -> tuple[int, int]:
@@ -66,15 +79,19 @@ class SoundEncoder:
         number, frame = divmod(math.floor(ticks * self._cadence.fps / RATE_HZ + 1e-9), self._cadence.segment_frames)
         return number, frame // self._cadence.chunk_frames
 
-    def _pack(self, packet: av.Packet) -> EncodedChunk | None:
-        self._packets.append(packet)
-        size, start = self._codec.frame_size, self._packets[0].pts or 0
-        here, following = self._place(start), self._place((packet.pts or 0) + size)
+    def pack(self, sample: bytes, ticks: int) -> EncodedChunk | None:
+        """Takes the next coded frame, and returns the chunk that it completes."""
+        self.on_coded(CodedFrame(self.track.name, ticks / RATE_HZ, sample, True))
+        if not self._samples:
+            self._chunk_ticks = ticks
+        self._samples.append(sample)
+        size, start = self.frame_ticks, self._chunk_ticks
+        here, following = self._place(start), self._place(ticks + size)
         if here == following:
             return None
-        data = write_chunk([*map(bytes, self._packets)], start, size, key=None, sequence=start // size + 1)
+        data = write_chunk(self._samples, start, size, key=None, sequence=start // size + 1)
         opening = SEGMENT_START if here[0] != self._number else b""
-        self._packets, self._number = [], here[0]
+        self._samples, self._number = [], here[0]
         return EncodedChunk(self.track.name, here[0], opening + data, following[0] != here[0])
 
 

@@ -3,6 +3,7 @@
 import io
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import av
@@ -36,7 +37,18 @@ class EncodedChunk:
     """Whether it completes its segment."""
 
 
-class ChunkPacker(ABC):
+@dataclass(frozen=True)
+class CodedFrame:
+    """Of video or sound."""
+
+    track: str
+    captured_s: float
+    sample: bytes
+    """As MP4 holds it."""
+    is_key: bool
+
+
+class ChunkPacker:
     """Packs one rung's coded frames as CMAF chunks."""
 
     def __init__(self, rung: Rung, cadence: Cadence, configuration: bytes) -> None:
@@ -50,21 +62,17 @@ class ChunkPacker(ABC):
         self._samples: list[bytes] = []
         self._number: int | None = None
         self._starts_segment = False
+        self.on_coded: Callable[[CodedFrame], None] = lambda _: None
 
-    @abstractmethod
-    def code(self, frame: av.VideoFrame | None, index: int, key: bool) -> list[bytes]:
-        """The samples that this frame gives."""
-
-    def encode(self, frame: av.VideoFrame | None, index: int) -> EncodedChunk | None:
-        """Takes frame `index` of the cadence, and returns the chunk it completes.
+    def pack(self, samples: list[bytes], index: int) -> EncodedChunk | None:
+        """Takes those of frame `index` of the cadence, and returns the chunk that they complete.
 
         It may start at any frame, which makes the first segment short. After that, skip only whole segments.
         """
         number, position = divmod(index, self._cadence.segment_frames)
-        key = number != self._number
+        self._starts_segment |= number != self._number
         self._number = number
-        self._starts_segment |= key
-        self._samples += self.code(frame, index, key)
+        self._samples += samples
         last = position + 1 == self._cadence.segment_frames
         if not last and (position + 1) % self._cadence.chunk_frames:
             return None
@@ -77,12 +85,26 @@ class ChunkPacker(ABC):
         return EncodedChunk(self.rung.name, number, data, last)
 
 
-class TrackEncoder(ChunkPacker):
+class ChunkEncoder(ChunkPacker, ABC):
+    @abstractmethod
+    def code(self, frame: av.VideoFrame | None, index: int, key: bool) -> list[bytes]:
+        """The samples that this frame gives."""
+
+    def encode(self, frame: av.VideoFrame | None, index: int) -> EncodedChunk | None:
+        key = index // self._cadence.segment_frames != self._number
+        samples = self.code(frame, index, key)
+        for sample in samples:
+            self.on_coded(CodedFrame(self.rung.name, index / self._cadence.fps, sample, key))
+        return self.pack(samples, index)
+
+
+class TrackEncoder(ChunkEncoder):
     """Scales and encodes frames."""
 
-    def __init__(self, rung: Rung, cadence: Cadence, preset: str = "superfast") -> None:
+    def __init__(self, rung: Rung, cadence: Cadence, preset: str = "superfast", is_real_time: bool = False) -> None:
         self._scaler = VideoReformatter()
-        self._format, self._codec = FORMATS[rung.codec], _open_encoder(rung, cadence, preset)
+        self._format = FORMATS[rung.codec]
+        self._codec = _open_encoder(rung, cadence, preset, is_real_time or cadence.low_latency)
         super().__init__(rung, cadence, self._format.configuration(self._codec.extradata or b"", rung, cadence))
 
     def code(self, frame: av.VideoFrame | None, index: int, key: bool) -> list[bytes]:
@@ -122,7 +144,7 @@ def thumbnail(frame: av.VideoFrame) -> bytes:
     return jpeg.getvalue()
 
 
-def _open_encoder(rung: Rung, cadence: Cadence, preset: str) -> av.VideoCodecContext:
+def _open_encoder(rung: Rung, cadence: Cadence, preset: str, is_low_latency: bool) -> av.VideoCodecContext:
     codec = av.CodecContext.create(FORMATS[rung.codec].encoder, "w")
     assert isinstance(codec, av.VideoCodecContext)
     codec.width, codec.height, codec.pix_fmt = rung.width, rung.height, "yuv420p"
@@ -131,7 +153,7 @@ def _open_encoder(rung: Rung, cadence: Cadence, preset: str) -> av.VideoCodecCon
     codec.thread_count = 1
     codec.flags |= Flags.global_header
     # A small rate buffer keeps key frames small: a low-latency player buffers too little to wait for a large one.
-    vbv_s = min(cadence.segment_s, _LOW_LATENCY_VBV_S) if cadence.low_latency else cadence.segment_s
+    vbv_s = min(cadence.segment_s, _LOW_LATENCY_VBV_S) if is_low_latency else cadence.segment_s
     codec.options = FORMATS[rung.codec].options(rung, preset, vbv_s)
     codec.open()
     return codec

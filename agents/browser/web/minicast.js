@@ -12,6 +12,8 @@ window.minicast = (() => {
   const unixS = (pageMs) => (performance.timeOrigin + pageMs) / 1000;
   let video = null;
   let frames = [];
+  let received = [];
+  let tapWorker = null;
   let reading = Promise.resolve();
   let pixels = new Uint8Array(0);
 
@@ -61,7 +63,7 @@ window.minicast = (() => {
       const stampMs = isSameFrame ? await readStamp(frame).catch(() => null) : null;
       frame.close();
       const rest = [shown.mediaTime, ...counts, shown.width, shown.height, shown.processingDuration ?? 0];
-      frames.push([unixS(shown.expectedDisplayTime), stampMs, ...rest]);
+      frames.push([unixS(shown.expectedDisplayTime), stampMs, ...rest, shown.rtpTimestamp ?? null]);
     });
   }
 
@@ -94,9 +96,30 @@ window.minicast = (() => {
       api.complain(`claimedLatency failed: ${error}`);
     }
     claimedS = Number.isFinite(claimedS) ? claimedS : null;
-    send({ unixS: unixS(nowMs), lateS: (nowMs - dueMs) / 1000, frames, claimedS, ...state });
-    frames = [];
+    send({ unixS: unixS(nowMs), lateS: (nowMs - dueMs) / 1000, frames, received, claimedS, ...state });
+    [frames, received] = [[], []];
   }
+
+  // Notes the size and the arrival of each coded frame. A receiver takes a transform only while it is new.
+  function tap(receiver) {
+    if (receiver.track.kind !== "video" || receiver.transform) return;
+    tapWorker ??= new Worker("/minicast-tap.js");
+    tapWorker.onmessage = ({ data }) => received.push([data.rtpTimestamp, data.bytes, data.unixS]);
+    receiver.transform = new RTCRtpScriptTransform(tapWorker, {});
+  }
+
+  window.RTCPeerConnection = class extends window.RTCPeerConnection {
+    constructor(...options) {
+      super(...options);
+      this.addEventListener("track", ({ receiver }) => tap(receiver));
+    }
+
+    addTransceiver(...options) {
+      const transceiver = super.addTransceiver(...options);
+      tap(transceiver.receiver);
+      return transceiver;
+    }
+  };
 
   function unknownKeys(settings, known) {
     const isMapping = (value) => value?.constructor === Object && Object.keys(value).length > 0;

@@ -14,7 +14,7 @@ _TIME_TO_START_S = 4.0
 
 def check_players(run: Run, measurements: Measurements) -> Iterator[Finding]:
     has_own_encoder = run.scenario.video.encoder is not None
-    if not has_own_encoder and not any(kind.player.in_browser for kind in run.scenario.viewers.kinds()):
+    if not has_own_encoder and not any(kind.in_browser for kind in run.scenario.viewers.kinds()):
         return
     audience = [each for each in viewings(run) if each.player or has_own_encoder]
     shares = {

@@ -1,5 +1,7 @@
 """The agents of a plain live stream."""
 
+from dataclasses import replace
+
 from minicast.agents.runtime.program import ShellCommand
 from minicast.agents.server import cdn
 from minicast.agents.server.server import HTTP_PORT
@@ -7,17 +9,18 @@ from minicast.common.errors import InputError
 from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.players import start_players
-from minicast.experiments.plan.streams import served_feed, start_broadcast, start_origin
+from minicast.experiments.plan.real_time import Hosts, start_channel
+from minicast.experiments.plan.streams import served_feed, start_origin
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.live.settings import CdnSettings, LiveSettings
-from minicast.experiments.systems.live.setup import BROADCASTER, CDN, CHANNEL, ORIGIN, add_hosts
+from minicast.experiments.systems.live.setup import BROADCASTER, CDN, CHANNEL, MOQ_RELAY, ORIGIN, add_hosts
 
 
 def emulate(scenario: Scenario, plan: Plan) -> None:
     viewers = add_hosts(scenario, plan)
     if not plan.feeds:
         start_origin(plan, ORIGIN, scenario.viewers.is_crowd)
-        plan.feeds.append(start_broadcast(scenario, plan, BROADCASTER, ORIGIN, CHANNEL))
+        plan.feeds.append(start_channel(scenario, plan, CHANNEL, Hosts(BROADCASTER, ORIGIN, MOQ_RELAY)))
     if settings := scenario.settings(LiveSettings).cdn:
         _start_cache(scenario, plan, settings)
     start_players(scenario, plan, viewers)
@@ -33,4 +36,6 @@ def _start_cache(scenario: Scenario, plan: Plan, settings: CdnSettings) -> None:
     origin, command = plan.feeds[0].host, ShellCommand(settings.run, settings.folder) if settings.run else None
     config = cdn.CdnConfig(origin, f"{plan.network.address(origin)}:{HTTP_PORT}", command)
     plan.at(0, StartAgent(CDN, CDN, cdn.main, config, is_early=True))
-    plan.feeds[:] = [served_feed(plan, feed.channel, CDN, feed.tracks) for feed in plan.feeds]
+    for index, feed in enumerate(plan.feeds):
+        cached = served_feed(plan, feed.channel, CDN, feed.tracks)
+        plan.feeds[index] = replace(cached, endpoints={**feed.endpoints, **cached.endpoints})

@@ -11,7 +11,7 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.live.settings import LiveSettings
 from minicast.topologies.network import Shaping
 
-CHANNEL, BROADCASTER, ORIGIN, CDN = "live", "broadcaster", "origin", "cdn"
+CHANNEL, BROADCASTER, ORIGIN, CDN, MOQ_RELAY = "live", "broadcaster", "origin", "cdn", "moq"
 _CORE, _CELL = "core", "cell"
 
 
@@ -41,6 +41,9 @@ def add_hosts(scenario: Scenario, plan: Plan) -> list[Viewer]:
         network.known_switch(switch, "live.viewer_switches") for switch in settings.viewer_switches or for_viewers
     ]
     viewers = plan.audience.add("live", add_viewer_hosts(scenario, plan, switches))
+    if "moq" in scenario.viewers.protocols():
+        beside = [link.far_end(ORIGIN).node for link in network.switch_links_of(ORIGIN)]
+        attach_host(scenario, plan, MOQ_RELAY, "origin", next(iter(beside), for_origin), Shaping())
     if settings.cdn:
         switch = network.known_switch(settings.cdn.switch or switches[0], "live.cdn.switch")
         attach_host(scenario, plan, CDN, "cdn", switch, Shaping())

@@ -1,0 +1,1 @@
+"""Media over QUIC, through moq-rs: a publisher, a relay and subscribers."""

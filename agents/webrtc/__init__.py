@@ -1,0 +1,1 @@
+"""WebRTC, through libwebrtc in Chromium: the sending side. Its viewers are in `browser`."""
