@@ -17,7 +17,7 @@ _RATE_WINDOW_S = 1.0
 
 
 class Reception:
-    """A frame's track is its height, its segment that of its time of capture, and its bitrate that of the last second."""
+    """A frame's track is its height, its segment that of its time of capture, and its bitrate the last second's."""
 
     def __init__(self, context: Context, who: tuple[str, str], cadence: Cadence) -> None:
         self._emit, self._zero_unix, self._who, self._cadence = context.log.emit, context.clock.zero_unix, who, cadence

@@ -50,6 +50,10 @@ class Showing:
     def is_playing(self) -> bool:
         return self._last is not None and not self._is_stalled
 
+    def captured_s(self, frame: Frame) -> float:
+        """Of the frame that was shown last."""
+        return frame.position_s + (self.offset_s or 0.0)
+
     def show(self, frame: Frame) -> None:
         """A browser shows the first frame while it still waits to play, so that counts only if the next one follows."""
         if self._last is None:
@@ -63,7 +67,7 @@ class Showing:
         captured_s = None if frame.stamp_ms is None else self._unlooped_s(frame.stamp_ms / 1000)
         if captured_s is not None:
             self.offset_s = captured_s - frame.position_s
-        media_s = frame.position_s + (self.offset_s or 0.0)
+        media_s = self.captured_s(frame)
         piece, _, arrived_s, opens_segment = self._source_of(frame, media_s)
         shown, lost = self._note_gap(frame, piece.track, piece.number)
         index = min(max(0, round((media_s - piece.start_s) / piece.frame_s)), piece.frames - 1)

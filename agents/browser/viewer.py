@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from functools import partial
 from urllib.parse import urlsplit
 
+import numpy as np
+
 from minicast.agents.browser.bundles import BUNDLES
 from minicast.agents.browser.chromium import START_S, Message, Tab, required_chromium, with_tab
 from minicast.agents.browser.downloads import Downloads
@@ -38,6 +40,7 @@ from minicast.common.events.playback import (
 )
 from minicast.common.files.text import read_text
 from minicast.media.measure.marks import take_heard
+from minicast.media.measure.samples import Sample, Sampler
 
 _SILENCE_S = 5.0
 _LOOK_S = 0.1
@@ -119,6 +122,7 @@ class _Visit:
         self._complaints = 0
         self._picture_moments_s = picture_moments_s(context)
         self._monitor = Monitor(context)
+        self._sampler = Sampler(context.run_folder, context.name, context.duration_s)
         self._is_picturing = False
 
     async def load(self) -> None:
@@ -142,6 +146,8 @@ class _Visit:
             self._tab.send("Runtime.evaluate", lambda _: None, expression=call)
             while clock.now() < max(self._reported_s, joined_s) + _SILENCE_S:
                 self._take_picture()
+                if self._sampler.is_due(clock.now()):
+                    self._tab.send("Runtime.evaluate", lambda _: None, expression="minicast.sample()")
                 await asyncio.sleep(_LOOK_S)
             raise RunError(f"{page.name} has hung: its page has been silent for {_SILENCE_S:.0f} s")
         finally:
@@ -209,12 +215,8 @@ class _Visit:
             return
         if isinstance(self._downloads, Reception):
             self._downloads.note_received(report["received"])
-        for shown_unix, *rest, rtp in report["frames"]:
-            frame: Frame | None = Frame(shown_unix - context.clock.zero_unix, *rest)
-            if frame and isinstance(self._downloads, Reception):
-                frame = self._downloads.place(frame, rtp)
-            if frame and frame.shown_s < context.duration_s:
-                showing.show(frame)
+        for shown_unix, *rest, rtp, luma in report["frames"]:
+            self._show(showing, Frame(shown_unix - context.clock.zero_unix, *rest), rtp, luma)
         self._reported_s = min(now_s, context.duration_s)
         if now_s >= context.duration_s:
             return
@@ -229,6 +231,15 @@ class _Visit:
                 emit(LatencyClaimed(*self._who, round(1000 * report["claimedS"], 1), t=now_s))
         if showing.offset_s is not None and report["speed"] > 0:
             self._sound(now_s, report["positionS"] + showing.offset_s, report["speed"])
+
+    def _show(self, showing: Showing, seen: Frame, rtp: int, luma: str | None) -> None:
+        frame = self._downloads.place(seen, rtp) if isinstance(self._downloads, Reception) else seen
+        if frame is None or frame.shown_s >= self._context.duration_s:
+            return
+        showing.show(frame)
+        if luma and showing.offset_s is not None:
+            plane = np.frombuffer(base64.b64decode(luma), np.uint8).reshape(frame.height & ~1, -1)
+            self._sampler.keep(Sample(self._who[1], frame.shown_s, showing.captured_s(frame), plane))
 
     def _sound(self, now_s: float, media_s: float, speed: float) -> None:
         """The video element's clock is that of its sound."""

@@ -21,6 +21,7 @@ from minicast.algorithms.adaptation.playout import Piece, Playout, PlayoutSettin
 from minicast.common.events.playback import Heard, PictureSaved
 from minicast.media.codecs.video import thumbnail
 from minicast.media.measure.marks import Mark, take_heard
+from minicast.media.measure.samples import Sample, Sampler
 from minicast.media.measure.stamp import plane_of, read_stamp
 
 WHOLE_RUN = ((0.0, math.inf),)
@@ -114,6 +115,7 @@ class Player:
         self._pictures: Iterator[Picture | None] = iter(())
         self._lateness = LatenessMeter(context, "play-out", _ALLOWED_LATE_S)
         self._monitor = Monitor(context)
+        self._sampler = Sampler(context.run_folder, context.name, context.duration_s)
         self._save_at_s = [] if config.modelled else picture_moments_s(context)
         self.marks: deque[Mark] = deque()
         """Those of the sound that is still to be played, at their media times."""
@@ -173,7 +175,7 @@ class Player:
             await self._context.sleep_until(due_s)
             if clock.now() >= self._context.duration_s:
                 return
-            self._show(piece, picture, decode_s)
+            self._show(piece, index, picture, decode_s)
             self._sound(piece.start_s + index * piece.frame_s)
             self._lateness.done(due_s)
 
@@ -194,13 +196,17 @@ class Player:
             self._pictures = self._config.decoder.decode(self._context, piece)
         return next(self._pictures, None)
 
-    def _show(self, piece: Piece, picture: Picture | None, decode_s: float) -> None:
+    def _show(self, piece: Piece, index: int, picture: Picture | None, decode_s: float) -> None:
         stamp_ms = picture.stamp_ms() if picture else None
         now_s = self._context.clock.now()
         latency_s = None if stamp_ms is None else now_s - stamp_ms / 1000 - piece.stamp_offset_s
         self.playout.show(now_s, latency_s, decode_s if picture else None)
         if picture:
             self._monitor.offer(picture.frame if isinstance(picture, FramePicture) else picture.jpeg)
+        if isinstance(picture, FramePicture) and not self._config.modelled and self._sampler.is_due(now_s):
+            captured_s = piece.start_s + index * piece.frame_s if latency_s is None else now_s - latency_s
+            luma = plane_of(picture.frame.reformat(format="yuv420p"))
+            self._sampler.keep(Sample(self._config.channel, now_s, captured_s, luma))
         if picture and self._save_at_s and now_s >= self._save_at_s[0]:
             self._save_at_s = [time_s for time_s in self._save_at_s if time_s > now_s]
             file = self._context.save_picture(str(round(now_s * 1000)), picture.jpeg())

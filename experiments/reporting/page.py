@@ -23,6 +23,7 @@ from minicast.experiments.reporting.embedding import figure_address, picture_add
 from minicast.experiments.reporting.headline import headlines, partial_legend, run_names, shortfalls
 from minicast.experiments.reporting.links import link_chapters
 from minicast.experiments.reporting.playback import playback_chapters
+from minicast.experiments.reporting.protocols import protocol_chapters
 from minicast.experiments.reporting.waterfall import waterfall_chapters
 from minicast.experiments.reporting.wording import PARTIAL_MARK, format_number
 from minicast.experiments.results.run import Run
@@ -79,14 +80,14 @@ def _render(template: str, **contents: Any) -> str:
 
 def _contents(runs: list[Run]) -> dict[str, Any]:
     one_network = all(run.network == runs[0].network for run in runs)
-    opening: list[_Section] = []
+    opening = _draw("Protocols", runs[0], lambda _: protocol_chapters(runs))
+    figures = headlines(runs) if len(runs) == 1 and not opening else []  # a mean over protocols would say nothing
     if len(runs) > 1:
         opening += _draw("Ablation", runs[0], lambda _: ablation_chapters(runs))
         opening += _draw("Comparison", runs[0], lambda _: [comparison(runs)])
     if one_network:
         opening += _draw("Network", runs[0], details.network_chapters)
     parts = _parts(runs, one_network)
-    figures = headlines(runs) if len(runs) == 1 else []
     return {
         "title": runs[0].scenario.name,
         "first": runs[0],

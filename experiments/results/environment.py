@@ -9,7 +9,7 @@ from typing import Any
 
 from minicast.topologies.testbed.machine import Backend, search_path
 
-_LIBRARIES = ("minicast", "mininet", "os-ken", "av", "numpy", "scipy", "networkx")
+_LIBRARIES = ("minicast", "mininet", "os-ken", "av", "numpy", "scipy", "networkx", "moq-rs")
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from statistics import fmean, median
@@ -10,12 +10,14 @@ from statistics import fmean, median
 import numpy as np
 
 from minicast.common.events import Event
+from minicast.common.events.frames import FramesDamaged
 from minicast.common.events.playback import (
     FetchFailed,
     Heard,
     LatencyClaimed,
     PlaybackStarted,
     Played,
+    Scored,
     Skipped,
     StallEnded,
     StallStarted,
@@ -23,11 +25,14 @@ from minicast.common.events.playback import (
     ViewerJoined,
     ViewerLeft,
 )
-from minicast.common.events.testbed import HostState, Killed, Started
+from minicast.common.events.testbed import HostState, Killed, Started, Traffic
 from minicast.common.grouping import grouped
+from minicast.experiments.plan.video import track_at
 from minicast.experiments.results.metric import Metric, Metrics
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.screen import Stay, screen_metrics
+from minicast.experiments.results.smoothness import damaged_s, freezes_s
+from minicast.experiments.scenario.viewers import ViewerSettings
 
 _FROZEN_S = 5.0
 _TOGETHER_S = 0.5
@@ -43,6 +48,14 @@ METRICS = [
         "95th pct. screen age",
     ),
     Metric("delivered_kbps", "measured", "higher", "The bytes played, over all time since joining.", "Delivered"),
+    Metric(
+        "wire_kbps", "measured", None, "All that reached viewers' hosts, with headers and resending.", "On the wire"
+    ),
+    Metric("frozen_pct", "measured", "lower", "Time in freezes, of all time since joining.", "Frozen"),
+    Metric("freezes", "measured", "lower", "Gaps between shown frames of 3 frames, and 1 plus 150 ms, or more."),
+    Metric("dropped_frames_pct", "measured", "lower", "Of the frames that play went past, those not shown."),
+    Metric("damaged_frames_pct", "measured", "lower", "Of the frames shown, those spoilt by loss on the first mile."),
+    Metric("vmaf", "measured", "higher", "Of a sample of the frames shown, against the source.", "VMAF", True),
     Metric("failed_fetches", "measured", "lower", "Requests that failed or were given up.", "Failed fetches"),
     Metric("skipped_s", "measured", "lower", "Video left out to catch up, in total.", "Skipped", True),
     Metric("latency_p50_ms", "measured", "lower", "Capture to screen, over all frames read.", "Median latency", True),
@@ -76,6 +89,8 @@ class Viewing:
     """In a browser."""
     heard: list[Heard] = field(default_factory=list)
     claims: list[LatencyClaimed] = field(default_factory=list)
+    scores: list[float] = field(default_factory=list)
+    damaged_s: float = 0.0
 
     @property
     def without_picture(self) -> bool:
@@ -145,6 +160,8 @@ def viewings(run: Run) -> list[Viewing]:
         viewing(heard).heard.append(heard)
     for claim in run.events(LatencyClaimed):
         viewing(claim).claims.append(claim)
+    for scored in run.events(Scored):
+        viewing(scored).scores.append(scored.vmaf)
     for started in run.events(PlaybackStarted):
         viewing(started).startups_s.append(started.startup_s)
     for played in run.events(Played):
@@ -162,6 +179,8 @@ def viewings(run: Run) -> list[Viewing]:
             by_name[name].stalls.append((since_s, run.elapsed_s))
     _add_stays(run, by_name)
     _add_skips_and_failures(run, by_name)
+    _add_wire_bytes(run, by_name.values())
+    _add_damage(run, by_name.values())
     return sorted(by_name.values(), key=lambda each: (len(each.viewer), each.viewer))
 
 
@@ -205,6 +224,42 @@ def _add_skips_and_failures(run: Run, by_name: dict[str, Viewing]) -> None:
     of_format_1 = {event.viewer for event in run.events(ViewerJoined) if event.decodes is None}
     for name, viewing in by_name.items():
         viewing.failed_fetches = None if name in of_format_1 else failures[name]
+
+
+def _add_wire_bytes(run: Run, audience: Iterable[Viewing]) -> None:
+    """The stays on one host share its bytes by their length."""
+    totals = Counter[str]()
+    for (_, host), size in {(each.link, each.toward): each.bytes for each in run.events(Traffic)}.items():
+        totals[host] += size
+    for host, own in grouped(audience, lambda each: each.host or "").items():
+        stays = [stay for each in own for stay in each.stays]
+        total_s = sum(stay.duration_s for stay in stays)
+        for stay in stays if host in totals and total_s else ():
+            stay.wire_bytes = totals[host] * stay.duration_s / total_s
+
+
+def _add_damage(run: Run, audience: Iterable[Viewing]) -> None:
+    spoilt = grouped(run.events(FramesDamaged), lambda each: (each.channel, each.track))
+    for viewing in audience if spoilt else ():
+        for played in viewing.played:
+            own = spoilt.get((played.channel, source_track(run, played) or ""), ())
+            viewing.damaged_s += damaged_s(played, own, run.scenario.video.fps)
+
+
+def source_track(run: Run, played: Played) -> str | None:
+    """The rung that it comes from. WebRTC encodes the camera's pictures, or else those of the highest rung."""
+    video = run.scenario.video
+    if (own := settings_of(run, played.viewer)) is None or own.chosen_protocol != "webrtc":
+        return played.track
+    return None if video.ingest.protocol == "http" else track_at(video.ladder[-1].rate).name
+
+
+def settings_of(run: Run, viewer: str) -> ViewerSettings | None:
+    viewers = run.scenario.viewers
+    if not viewers.groups:
+        return viewers
+    by_group = dict(zip((each.name for each in viewers.groups), viewers.kinds(), strict=True))
+    return by_group.get((run.viewers or {}).get(viewer, ""))
 
 
 def _whose_stall_ends(event: Event, stalled: Collection[str], by_name: dict[str, Viewing]) -> list[str]:
@@ -251,11 +306,30 @@ def summarise(audience: Sequence[Viewing]) -> Metrics:
         "switches": sum(each.switches for each in watching) if watching else None,
         "viewers_without_picture": sum(each.without_picture for each in audience) if audience else None,
         **screen_metrics([stay for each in audience for stay in each.stays]),
+        **_smoothness(audience),
         "failed_fetches": sum(failures) if audience and len(failures) == len(audience) else None,
         "skipped_s": round(sum(each.skipped_s for each in watching), 3) if watching else None,
         "frames_read_pct": round(100 * len(latencies_ms) / due, 1) if due else None,
         "claimed_latency_p50_ms": _median_of([claim.latency_ms for each in audience for claim in each.claims]),
         "av_offset_ms": _median_of([offset for each in audience for offset in each.sound_offsets_ms]),
+    }
+
+
+def _smoothness(audience: Sequence[Viewing]) -> Metrics:
+    def percent(part: float, whole: float) -> float | None:
+        return round(100 * part / whole, 2) if whole else None
+
+    stays = [stay for each in audience for stay in each.stays]
+    played = [segment for each in audience for segment in each.played]
+    gaps_s = [gap_s for stay in stays for gap_s in freezes_s(stay)]
+    played_s, lost_s = sum(each.played_s for each in played), sum(each.lost_s or 0.0 for each in played)
+    skipped_s, scores = sum(each.skipped_s for each in audience), [score for each in audience for score in each.scores]
+    return {
+        "frozen_pct": percent(sum(gaps_s), sum(stay.duration_s for stay in stays)),
+        "freezes": len(gaps_s) if stays else None,
+        "dropped_frames_pct": percent(lost_s + skipped_s, played_s + skipped_s),
+        "damaged_frames_pct": percent(sum(each.damaged_s for each in audience), played_s - lost_s),
+        "vmaf": round(fmean(scores), 1) if scores else None,
     }
 
 

@@ -27,6 +27,7 @@ class Stay:
     modelled: bool
     played: list[Played] = field(default_factory=list)
     stalls: list[tuple[float, float]] = field(default_factory=list)
+    wire_bytes: float | None = None
 
     @property
     def duration_s(self) -> float:
@@ -75,9 +76,14 @@ class Stay:
         waiting_s = np.maximum(times_s - self.from_s, shown_s[0] - captured_s[0])
         return np.where(showing < 0, waiting_s, times_s - captured_s[showing])
 
+    @property
+    def shown_s(self) -> Floats:
+        """When each frame whose stamp was read was shown."""
+        return np.array([each.t + offset / 1000 for each in self.played for offset in each.shown_ms or ()])
+
     def _stamped(self) -> tuple[Floats, Floats]:
-        """When each frame whose stamp was read was shown, and captured."""
-        shown_s = np.array([each.t + offset / 1000 for each in self.played for offset in each.shown_ms or ()])
+        """When those frames were shown, and captured."""
+        shown_s = self.shown_s
         return shown_s, shown_s - np.array([latency for each in self.played for latency in each.latencies_ms]) / 1000
 
     def _timed(self, times_s: Floats) -> tuple[Floats, Floats] | None:
@@ -129,12 +135,14 @@ def screen_metrics(stays: Sequence[Stay]) -> Metrics:
     """Each is over all the time of all stays."""
     total_s = sum(stay.duration_s for stay in stays)
     if not total_s:
-        return dict.fromkeys(("played_pct", "screen_age_p95_ms", "delivered_kbps"))
+        return dict.fromkeys(("played_pct", "screen_age_p95_ms", "delivered_kbps", "wire_kbps"))
     step_s = max(_FINEST_STEP_S, total_s / _MOST_SAMPLES)
     ages_s = np.concatenate([[], *(ages for stay in stays if (ages := stay.ages_s(step_s)) is not None)])
     bits = [bits for stay in stays if (bits := stay.played_bits) is not None]
+    wire_bytes = [stay.wire_bytes for stay in stays if stay.wire_bytes is not None]
     return {
         "played_pct": round(100 * sum(stay.moving_s for stay in stays) / total_s, 1),
         "screen_age_p95_ms": round(1000 * float(np.percentile(ages_s, 95)), 1) if len(ages_s) else None,
         "delivered_kbps": round(sum(bits) / total_s / 1000, 1) if len(bits) == len(stays) else None,
+        "wire_kbps": round(8 * sum(wire_bytes) / total_s / 1000, 1) if len(wire_bytes) == len(stays) else None,
     }

@@ -15,6 +15,7 @@ from minicast.common.events.playback import Played, TunedIn
 from minicast.common.events.segments import CacheStarted, Encoded, Pulled, Stored
 from minicast.experiments.results.journey import Leg, Legs, Moment, Part, Place
 from minicast.experiments.results.metric import Metric, Metrics
+from minicast.experiments.results.pushed import PushedFrames
 from minicast.experiments.results.run import Run
 from minicast.experiments.scenario.stage import Job
 
@@ -77,8 +78,18 @@ def journeys(run: Run) -> list[Journey]:
     origins = {each.source: each.origin for each in run.events(CacheStarted)}
     servers = {viewer: origins.get(host, host) for viewer, host in servers.items()}
     # The legs of a viewer that reads no manifest lead all the way to its own host.
-    found = (_follow(each, legs, servers.get((each.viewer, each.channel)) or each.viewer) for each in frames)
-    return [journey for journey in found if journey]
+    pushed = PushedFrames(run)
+
+    def follow(played: Played) -> Journey | None:
+        server = servers.get((played.viewer, played.channel)) or played.viewer
+        leg = pushed.leg(played) if pushed.includes(played.viewer) else _joined_legs(played, legs, server)
+        if leg is None or isinstance(leg.start, Place):
+            return None
+        moments = [*leg.moments, Moment("access", "To the viewer", played.arrived_s)]
+        steps = [*_steps(leg.start, moments), *_in_player(played)]
+        return Journey(played.viewer, played.number, played.t, played.latencies_ms[0], steps)
+
+    return [journey for journey in map(follow, frames) if journey]
 
 
 def waterfall_metrics(run: Run) -> Metrics:
@@ -117,13 +128,15 @@ def shared_legs(run: Run) -> Legs:
     """Broadcasters encode, origins store uploads, and servers pull from one another."""
     legs: Legs = {}
     hosts = hosts_by_address(run)
+    ingest = run.scenario.video.ingest.protocol
+    upload = "Upload to the origin" if ingest == "http" else f"To the origin by {ingest.upper()}"
     encoded = {Place.of(each)[1:]: each for each in run.events(Encoded)}
     for stored in run.events(Stored):
         if made := encoded.get(Place.of(stored)[1:]):
             moments = [
                 Moment("capture", "Waiting for the frames it travels with", made.filled_s),
                 Moment("encoding", "Encoding", made.first_chunk_s),
-                Moment("upload", "Upload to the origin", first_frame_s(run, stored, stored.first_byte_s)),
+                Moment("upload", upload, first_frame_s(run, stored, stored.first_byte_s)),
             ]
             legs.setdefault(Place.of(stored), Leg(made.captured_s, moments))
     for pulled in run.events(Pulled):
@@ -132,13 +145,13 @@ def shared_legs(run: Run) -> Legs:
     return legs
 
 
-def _follow(played: Played, legs: Legs, server: str) -> Journey | None:
-    moments = [Moment("access", "To the viewer", played.arrived_s)]
+def _joined_legs(played: Played, legs: Legs, server: str) -> Leg | None:
+    """From the camera to that server."""
+    moments: list[Moment] = []
     start: Place | float = Place.of(played)._replace(host=server)
     for _ in range(_MOST_LEGS):
         if not isinstance(start, Place):
-            steps = [*_steps(start, moments), *_in_player(played)]
-            return Journey(played.viewer, played.number, played.t, played.latencies_ms[0], steps)
+            return Leg(start, moments)
         if start not in legs:
             break
         start, earlier = legs[start]

@@ -60,6 +60,10 @@ class Source:
         with open_input(f"file:{self.path}") as container:
             return (container.duration or 0) / av.time_base
 
+    def frame_count(self) -> int:
+        with open_input(f"file:{self.path}") as container:
+            return container.streams.video[0].frames
+
     def frames(self) -> Iterator[av.VideoFrame]:
         """Endless yuv420p frames."""
         while True:

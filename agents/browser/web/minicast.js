@@ -7,6 +7,7 @@ window.minicast = (() => {
   const WIDTH_SHARES = [0.2, 0.4, 0.8];
   const SAMPLE_OFFSETS = [0.3, 0.5, 0.7];
   const THRESHOLD = 126;
+  const PLAIN_FORMATS = ["I420", "I422", "I444", "NV12"];
 
   const send = (message) => window.toMinicast(JSON.stringify(message));
   const unixS = (pageMs) => (performance.timeOrigin + pageMs) / 1000;
@@ -14,6 +15,7 @@ window.minicast = (() => {
   let frames = [];
   let received = [];
   let tapWorker = null;
+  let wantsSample = false;
   let reading = Promise.resolve();
   let pixels = new Uint8Array(0);
 
@@ -45,12 +47,26 @@ window.minicast = (() => {
     const { x, y, width, height } = frame.visibleRect;
     const blocks = WIDTH_SHARES.map((share) => (width * share) / COLUMNS).filter((block) => block * ROWS <= height + 1);
     const rows = Math.min(height, Math.ceil(Math.max(...blocks) * ROWS) + 1) & ~1;
-    const isPlain = ["I420", "I422", "I444", "NV12"].includes(frame.format);
+    const isPlain = PLAIN_FORMATS.includes(frame.format);
     const options = { rect: { x, y, width: width & ~1, height: rows }, ...(isPlain ? {} : { format: "RGBX" }) };
     if (pixels.length < frame.allocationSize(options)) pixels = new Uint8Array(frame.allocationSize(options));
     const [{ offset, stride }] = await frame.copyTo(pixels, options);
     const brightness = (column, row) => pixels[offset + row * stride + column * (isPlain ? 1 : 4)];
     return blocks.reduce((found, block) => found ?? stampIn(brightness, block), null);
+  }
+
+  // The whole picture's brightness, for its quality to be scored after the run.
+  async function readLuma(frame) {
+    wantsSample = false;
+    if (!PLAIN_FORMATS.includes(frame.format)) return null;
+    const { x, y, width, height } = frame.visibleRect;
+    const options = { rect: { x, y, width: width & ~1, height: height & ~1 } };
+    const planes = new Uint8Array(frame.allocationSize(options));
+    await frame.copyTo(planes, options);
+    const reader = new FileReader();
+    reader.readAsDataURL(new Blob([planes.subarray(0, options.rect.width * options.rect.height)]));
+    await new Promise((resolve) => (reader.onloadend = resolve));
+    return reader.result.slice(reader.result.indexOf(",") + 1);
   }
 
   function onFrame(_, shown) {
@@ -61,9 +77,10 @@ window.minicast = (() => {
     const isSameFrame = Math.abs(frame.timestamp / 1e6 - shown.mediaTime) < 0.002;
     reading = reading.then(async () => {
       const stampMs = isSameFrame ? await readStamp(frame).catch(() => null) : null;
+      const luma = isSameFrame && wantsSample ? await readLuma(frame).catch(() => null) : null;
       frame.close();
       const rest = [shown.mediaTime, ...counts, shown.width, shown.height, shown.processingDuration ?? 0];
-      frames.push([unixS(shown.expectedDisplayTime), stampMs, ...rest, shown.rtpTimestamp ?? null]);
+      frames.push([unixS(shown.expectedDisplayTime), stampMs, ...rest, shown.rtpTimestamp ?? null, luma]);
     });
   }
 
@@ -132,6 +149,7 @@ window.minicast = (() => {
 
   const api = {
     watch,
+    sample: () => (wantsSample = true),
     claimedLatency: () => null,
     complain: (message) => send({ complaint: String(message) }),
     fail: (message) => send({ failure: String(message) }),

@@ -94,6 +94,7 @@ def emulate(
     remove_stale_groups()
     remove_stale_scratch()
     with contextlib.ExitStack() as cleanup:
+        cleanup.callback(_score, plan, folder, is_wanted=not prompt)
         needs_quotas = any(host.cpu_cores for host in plan.network.hosts.values())
         order = Order(
             network=plan.network,
@@ -114,6 +115,14 @@ def emulate(
             process = _start_session(theirs.fileno(), order, log)
         cleanup.callback(_end, process)
         yield Emulation(process, channel, order, log)
+
+
+def _score(plan: Plan, folder: Path, is_wanted: bool) -> None:
+    if is_wanted and plan.audience.viewers:
+        # This loads the codecs, which a scenario without video never needs.
+        from minicast.experiments.engines.emulation.scoring import score_pictures
+
+        score_pictures(plan, folder)
 
 
 def _tcp_buffers(plan: Plan) -> dict[str, dict[str, str]]:

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 
+from minicast.common.events.frames import SenderLimited
 from minicast.common.events.playback import PlayerComplained, Requested, TunedIn
-from minicast.experiments.results.playback import Viewing, viewings
+from minicast.experiments.results.playback import Viewing, settings_of, viewings
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.verdict.findings import LESS_WORK, Finding, Limit, Measurements
 
 UNREAD_SHARE = Limit(0.1, 0.5)
+STARVED_SENDER_SHARE = Limit(0.02, 0.5)
 _LEAST_FRAMES = 25
 _TIME_TO_START_S = 4.0
 
 
 def check_players(run: Run, measurements: Measurements) -> Iterator[Finding]:
+    yield from _starved_sender(run)
     has_own_encoder = run.scenario.video.encoder is not None
     if not has_own_encoder and not any(kind.in_browser for kind in run.scenario.viewers.kinds()):
         return
@@ -38,10 +41,20 @@ def check_players(run: Run, measurements: Measurements) -> Iterator[Finding]:
             yield Finding("invalid", f"At {viewing.viewer}, {viewing.player} {fault}. Check its page and its settings.")
 
 
+def _starved_sender(run: Run) -> Iterator[Finding]:
+    """libwebrtc sends worse pictures when it lacks CPU, which would pass for the network's doing."""
+    if worst_s := max((each.cpu_limited_s for each in run.events(SenderLimited)), default=0.0):
+        reason = f"For {worst_s:.1f} s, the WebRTC sender lowered its pictures for want of CPU. {LESS_WORK}"
+        yield from STARVED_SENDER_SHARE.check(worst_s / run.scenario.duration, reason)
+
+
 def _own_fault(run: Run, viewing: Viewing) -> str | None:
     """Of a player that showed nothing though no request failed. It is not started until it can reach the stream."""
     if complaint := next((each for each in run.events(PlayerComplained) if each.viewer == viewing.viewer), None):
         return f"showed nothing, and said: {complaint.message.rstrip('.')}"
     tuned_s = min((each.t for each in run.events(TunedIn) if each.viewer == viewing.viewer), default=run.elapsed_s)
     has_asked = any(each.viewer == viewing.viewer for each in run.events(Requested))
-    return "never asked for a segment" if tuned_s < run.elapsed_s - _TIME_TO_START_S and not has_asked else None
+    if has_asked or tuned_s >= run.elapsed_s - _TIME_TO_START_S:
+        return None
+    own = settings_of(run, viewing.viewer)
+    return "showed nothing, though no signalling failed" if own and own.is_real_time else "never asked for a segment"
