@@ -13,17 +13,15 @@ from minicast.media.measure.marks import Mark
 from minicast.media.track import Cadence
 
 _RTP_HZ, _RTP_WRAP = 90_000, 2**32
-_RATE_WINDOW_S = 1.0
 
 
 class Reception:
-    """A frame's track is its height, its segment that of its time of capture, and its bitrate the last second's."""
+    """A frame's track is its height, and its segment that of its time of capture. It has no stated bitrate."""
 
     def __init__(self, context: Context, who: tuple[str, str], cadence: Cadence) -> None:
         self._emit, self._zero_unix, self._who, self._cadence = context.log.emit, context.clock.zero_unix, who, cadence
         self._received: deque[tuple[int, int, float]] = deque()
         """The RTP time, the bytes and the arrival of the frames that are not shown yet."""
-        self._shown: deque[tuple[float, int]] = deque()
         self._stamped: tuple[int, float] | None = None
         """The RTP time and the time of capture of the latest frame whose stamp was read."""
         self._last: Frame | None = None
@@ -52,13 +50,9 @@ class Reception:
             return None
         shown = arrivals[-max(1, frame.presented - self._last.presented if self._last else 1) :]
         size_bytes, arrived_s = fmean(size for size, _ in shown), shown[-1][1] - self._zero_unix
-        self._shown.append((frame.shown_s, sum(size for size, _ in shown)))
-        while self._shown[0][0] <= frame.shown_s - _RATE_WINDOW_S:
-            self._shown.popleft()
-        bitrate_bps = round(8 * sum(size for _, size in self._shown) / _RATE_WINDOW_S)
         number, place = divmod(index, cadence.segment_frames)
         track = f"{min(frame.width, frame.height)}p"
-        piece = Piece(track, number, index * frame_s, 1, frame_s, bitrate_bps, frame_bytes=lambda _: size_bytes)
+        piece = Piece(track, number, index * frame_s, 1, frame_s, 0, frame_bytes=lambda _: size_bytes)
         self.pieces.append(Arrived(piece, (frame.width, frame.height), arrived_s, not place))
         self.buffer_s = round(max(0.0, frame.shown_s - arrived_s), 3)
         self._last = frame._replace(position_s=piece.start_s, dropped=0)

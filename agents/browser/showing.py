@@ -98,6 +98,7 @@ class Showing:
 
     def finish(self) -> None:
         if segment := self.segment:
+            segment.bitrate_bps = segment.bitrate_bps or round(8 * (segment.bytes or 0) / segment.played_s)
             segment.played_s, segment.lost_s = round(segment.played_s, 4), round(segment.lost_s or 0.0, 4)
             self._emit(segment)
         self.segment = None

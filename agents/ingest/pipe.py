@@ -12,7 +12,7 @@ import psutil
 from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.program import Program, required_program, running
 from minicast.common.errors import InputError, RunError
-from minicast.media.packaging.contribution import Container
+from minicast.media.codecs.contribution import Container
 
 _FIRST_PORT = {"srt": 9000, "rtmp": 1935}
 _PACKET_BYTES = {"srt": 1316, "rtmp": 65536}

@@ -17,12 +17,14 @@ from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.lateness import LatenessMeter
 from minicast.agents.runtime.tasks import together
 from minicast.common.events.frames import FrameReached, FramesDamaged
+from minicast.media.codecs.contribution import Container, Packet, read_packets
 from minicast.media.codecs.repacking import SoundRepacker, VideoRepacker, configuration_of
 from minicast.media.codecs.sound import SoundEncoder
 from minicast.media.codecs.video import TrackDecoder
-from minicast.media.packaging.contribution import Container, Packet, read_packets
 
 _SILENCE_S = 10.0
+# A listener waits for its caller, so one that keeps ending at once cannot listen.
+_FALSE_START_S, _MOST_FALSE_STARTS = 1.0, 5
 _ALLOWED_LATE_S = 0.1
 _OUTLETS_START_S = 0.005
 
@@ -67,14 +69,17 @@ async def _listen(context: Context, route: Route, track: int, take: Callable[[_A
     def tell(packet: Packet) -> None:
         loop.call_soon_threadsafe(hear, packet, context.clock.now())
 
+    false_starts = 0
     while True:
         heard.clear()
-        ours, theirs = os.pipe()
+        (ours, theirs), began_s = os.pipe(), context.clock.now()
         async with open_pipe(context, route, track, theirs) as pipe:
             os.close(theirs)
             threading.Thread(target=_read, args=(route.container, ours, tell), daemon=True).start()
             await together(until_it_ends(pipe), until_silence())
-        await asyncio.sleep(0.1)
+            is_false_start = not heard.is_set() and context.clock.now() < began_s + _FALSE_START_S
+            if (false_starts := false_starts + 1 if is_false_start else 0) == _MOST_FALSE_STARTS:
+                await pipe.fail_when_it_ends()
 
 
 def _read(container: Container, pipe: int, tell: Callable[[Packet], None]) -> None:

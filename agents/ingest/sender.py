@@ -8,8 +8,8 @@ from minicast.agents.broadcaster.outlets import LiveFrames
 from minicast.agents.ingest.pipe import Route, open_pipe, until_it_ends
 from minicast.agents.runtime.context import Context
 from minicast.common.events.frames import IngestBroken
+from minicast.media.codecs.contribution import Muxer
 from minicast.media.codecs.video import CodedFrame
-from minicast.media.packaging.contribution import Muxer
 
 _PAUSE_S = 0.5
 

@@ -67,7 +67,8 @@ class _Subscriber:
         tracks = sorted((await broadcast.catalog()).video.items(), key=lambda each: each[1].bitrate or 0)
         chooser, group = TrackChooser([video.bitrate or 0 for _, video in tracks], 1 / self._cadence.fps), None
         while True:
-            reading = self._read(broadcast, *tracks[chooser.rung], group, chooser)
+            name, video = tracks[chooser.rung]
+            reading = self._read(broadcast, name, video, group, chooser)
             group = await together(reading, self._guard(session, chooser))
             chooser.expect(group * self._cadence.segment_s)
 

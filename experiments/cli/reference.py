@@ -38,7 +38,8 @@ def _table(title: str, text: str, columns: str, rows: Iterable[Iterable[str]]) -
 
 def _events() -> Iterator[str]:
     yield _EVENTS
-    modules = {name.title(): f"common.events.{name}" for name in ("playback", "segments", "testbed", "evidence")}
+    shared = "playback", "segments", "frames", "testbed", "evidence"
+    modules = {name.title(): f"common.events.{name}" for name in shared}
     for key in PIPELINE:
         for package in (f"algorithms.{key}", f"experiments.systems.{key}"):
             if find_spec(f"minicast.{package}") and find_spec(f"minicast.{package}.events"):

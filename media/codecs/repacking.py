@@ -3,10 +3,10 @@
 from contextlib import suppress
 from typing import NamedTuple
 
+from minicast.media.codecs.contribution import Packet
 from minicast.media.codecs.formats import avc_configuration, avc_units, length_prefixed
 from minicast.media.codecs.sound import RATE_HZ, SoundEncoder
 from minicast.media.codecs.video import ChunkPacker, CodedFrame, EncodedChunk
-from minicast.media.packaging.contribution import Packet
 from minicast.media.track import Cadence, Rung
 
 _KEY_SLICE = 5

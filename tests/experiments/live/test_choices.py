@@ -35,6 +35,15 @@ def test_groups_inherit_what_they_leave_out_and_later_viewers_join_them_in_turn(
     assert "The groups add up to 3 viewers, which takes the place of `viewers.count`." in plan.notes
 
 
+def test_the_same_trace_is_one_for_all_and_another_for_each_seed():
+    def traces(*settings):
+        network = make_plan(scenario(*settings, name="protocols")).network
+        return {tuple(network.links_of(each)[0].toward(each).trace.rates_bps) for each in ("viewer1", "viewer4")}
+
+    assert len(traces()) == 1 and len(traces("viewers.same_trace=false")) == 2
+    assert traces() != traces("seed=2")
+
+
 def test_each_group_has_its_own_metrics_over_either_protocol(modelled):
     groups = "[{name: quick, latency: 500ms}, {name: calm, latency: 2s}, {name: hls, latency: 2s, protocol: hls}]"
     run = modelled(
@@ -74,6 +83,19 @@ def test_sections_may_be_switched_on_and_players_settings_keep_their_types():
         ("players", "emulation", ["viewers.groups.3.name=shaka"], "two groups are named 'shaka'"),
         ("players", "model", [], "viewers.groups.1.player: this needs a real program"),
         ("live", "model", ["viewers.http=2"], "viewers.http: this needs a real program"),
+        ("protocols", "model", [], "viewers.groups.2.protocol: the model has no webrtc"),
+        ("live", "model", ["viewers.protocol=moq"], "viewers.protocol: the model has no moq"),
+        ("live", "model", ["viewers.player=browser"], "viewers.player: the model has no webrtc"),
+        ("live", "model", ["video.ingest=srt"], "video.ingest: the model has no srt"),
+        ("live", "model", ["video.ingest=rtmp"], "video.ingest: the model has no rtmp"),
+        ("protocols", "emulation", ["viewers.player=builtin"], "builtin does not play webrtc"),
+        ("live", "emulation", ["viewers.player=shaka", "viewers.protocol=moq"], "or use the player builtin"),
+        ("protocols", "emulation", ["viewers.latency=5s"], "jitter buffer cannot aim that high"),
+        ("protocols", "emulation", ["video.ahead=true"], "Leave out `video.ahead`"),
+        ("edge", "emulation", ["viewers.protocol=webrtc"], "`edge` passes on segments, and cannot take webrtc"),
+        ("relay", "emulation", ["video.ingest=srt"], "`relay` passes on segments, and cannot take srt"),
+        ("live", "emulation", ["video.ingest=rtmp", "video.codec=av1"], "only H.264 and AAC"),
+        ("live", "emulation", ["video.ingest={protocol: srt, latency: 0ms}"], "Use 1ms to 8s"),
         ("live", "model", ["live.cdn=true"], "no real cache"),
         ("live", "emulation", ["video.encoder=cat", "video.audio=true"], "gets only pictures"),
         ("live", "emulation", ["video.fps=1/0"], "a fraction like"),
@@ -95,6 +117,8 @@ def test_what_cannot_work_is_refused(name, engine, settings, words):
         ("live.cdn=true", "apt install varnish"),
         ("viewers.http=3", "apt install caddy"),
         ("viewers.player=shaka", "MINICAST_BROWSER"),
+        ("viewers.protocol=webrtc", "MINICAST_BROWSER"),
+        ("video.ingest=srt", "apt install ffmpeg"),
     ],
 )
 def test_a_missing_program_is_refused_with_its_fix(monkeypatch, setting, words):

@@ -6,8 +6,9 @@ import lxml.html
 import pytest
 
 from minicast.algorithms.adaptation.playout import Piece, Playout, PlayoutSettings
+from minicast.common.events.frames import FramesDamaged
 from minicast.common.events.playback import FetchFailed, ViewerLeft
-from minicast.common.events.testbed import Killed, Started
+from minicast.common.events.testbed import Killed, Started, Traffic
 from minicast.experiments.reporting.page import write_report
 from minicast.experiments.reporting.shortfall import shortfall
 from minicast.experiments.results.ablation import ablation_of
@@ -129,3 +130,34 @@ def test_an_ablation_credits_no_system_with_the_survivors_figures(stored):
     changes = ablation_of([whole, without]).changes["relay"]
     assert (changes["Viewers without picture"], changes["Delivered (kbit/s)"]) == (1, -36)
     assert changes["Viewers: bitrate (kbit/s)"] is None
+
+
+@pytest.mark.parametrize("decodes", [True, False])
+def test_a_freeze_is_the_same_with_and_without_pictures(stored, decodes):
+    steady = stored(watching(range(20), decodes=decodes)).metrics
+    assert (steady["freezes"], steady["frozen_pct"], steady["dropped_frames_pct"]) == (0, 0, 0)
+    cut_off = stored(watching(range(10), decodes=decodes)).metrics
+    assert (cut_off["freezes"], cut_off["frozen_pct"]) == (1, pytest.approx(100 * 8.1 / END_S))
+    blank = stored(watching([], decodes=decodes)).metrics
+    assert (blank["freezes"], blank["frozen_pct"], blank["vmaf"]) == (1, 100, None)
+
+
+@pytest.mark.parametrize(("lost", "frozen_s"), [(1, 0), (3, 0.4), (9, 1)])
+def test_frames_that_give_no_picture_are_dropped_and_enough_of_them_a_freeze(stored, lost, frozen_s):
+    metrics = stored(watching(range(20), stamp=lambda at_s: None if 5.05 < at_s < 5.05 + lost / 10 else at_s)).metrics
+    assert metrics["stall_s"] == 0
+    assert metrics["frozen_pct"] == pytest.approx(100 * frozen_s / END_S)
+    assert metrics["dropped_frames_pct"] == pytest.approx(100 * lost / 180, abs=0.01)
+
+
+@pytest.mark.parametrize("decodes", [True, False])
+def test_damage_counts_for_those_who_played_that_track(stored, decodes):
+    damage = [FramesDamaged("c", "t", 3.4, 4.0, t=3.5), FramesDamaged("c", "other", 7.0, 8.0, t=7.1)]
+    metrics = stored([*watching(range(20), decodes=decodes), *damage]).metrics
+    assert metrics["damaged_frames_pct"] == pytest.approx(100 * 6 / 180, abs=0.01)
+
+
+def test_the_wire_counts_all_that_came_to_the_host_on_any_link(stored):
+    counts = [("one", "a", 100_000, 9), ("one", "a", 200_000, 20), ("two", "a", 50_000, 20), ("one", "s", 9999, 20)]
+    traffic = [Traffic(link, toward, size, 1, 0, 0, t=time_s) for link, toward, size, time_s in counts]
+    assert stored([*watching(range(20)), *traffic]).metrics["wire_kbps"] == 100
