@@ -5,18 +5,65 @@ from dataclasses import dataclass
 from typing import Any
 
 
+@dataclass(frozen=True)
+class Download:
+    """A request for a segment that brought bytes. Times are since the run began."""
+
+    end_s: float
+    size_bytes: int
+    throughput_bps: float
+    """While bytes were flowing: the wait for the encoder between chunks is left out."""
+    number: int = 0
+    bitrate_bps: float = 0.0
+    requested_s: float = 0.0
+    first_byte_s: float = 0.0
+    is_whole: bool = True
+    """False if it failed or was given up."""
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One that is complete at the server. Both tuples go by rung, with None for what is not known."""
+
+    number: int
+    sizes_bytes: tuple[int | None, ...]
+    vmaf: tuple[float | None, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class AdaptationSnapshot:
-    """`live.adaptation`: return the next segment's rung, as an index into `bitrates_bps`."""
+    """`live.adaptation`: return the next segment's rung, as an index into `bitrates_bps`, or `(rung, speed)`.
+
+    A speed from 0.5 to 2 holds until the next answer. Without one, the player steers toward its aim by itself.
+    """
 
     bitrates_bps: tuple[float, ...]
     """Lowest first."""
     segment_s: float
     buffer_s: float
     target_buffer_s: float
+    """What the buffer holds when all is well. The live edge keeps it from growing much further."""
     last_rung: int | None
-    throughputs_bps: tuple[float, ...]
+    throughputs_bps: tuple[float, ...] = ()
     """Of the latest downloads, oldest first."""
+    downloads: tuple[Download, ...] = ()
+    """The same downloads, in full."""
+    chunk_s: float = 0.0
+    """How much video must arrive before any of it can be played: `segment_s`, unless delivery is low-latency."""
+    round_trip_s: float = 0.0
+    """Lost before each segment, since it is requested only once the last has arrived."""
+    playing: bool = True
+    """False before the first frame, and in a stall."""
+    latency_s: float | None = None
+    """By the player's own reckoning, from media times. None before the first frame."""
+    target_latency_s: float = 0.0
+    """What the player would steer toward: its aim, and the path."""
+    speed: float = 1.0
+    number: int = 0
+    """Of the segment that is being chosen."""
+    segments: tuple[Segment, ...] = ()
+    """The last few before that one, and up to ten from it on. Asking the server takes a round trip, so the player
+    does so only for a policy that has read this, and the first reading finds it empty."""
 
 
 @dataclass(frozen=True, kw_only=True)

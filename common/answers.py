@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 
@@ -20,6 +20,12 @@ def one_of(value: Any, allowed: range, what: str) -> int:
         return int(value)
     expected = f"a whole number from {allowed[0]} to {allowed[-1]}" if allowed else "None, since there is no choice"
     raise _refusal(value, what, expected)
+
+
+def within(value: Any, least: float, most: float, what: str) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) <= most:
+        return float(value)
+    raise _refusal(value, what, f"a number from {least:g} to {most:g}")
 
 
 def listed(value: Any, length: int | None, what: str) -> Sequence[Any]:

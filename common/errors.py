@@ -33,6 +33,10 @@ class PolicyError(InputError):
     """A user's own policy cannot be loaded, raised or returned nonsense."""
 
 
+class UnmetError(Exception):
+    """An expectation was not met. The exit status is 3."""
+
+
 class RunError(Exception):
     """A run that could not go on (exit status 1)."""
 
@@ -81,3 +85,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     return f"Choose from: {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}."
+
+
+def message_of(error: BaseException) -> str:
+    """The line that a user gets."""
+    if isinstance(cause := root_cause(error), InputError | RunError):
+        return str(cause)
+    if isinstance(cause, OSError):
+        return explain(cause)
+    return f"unexpected {explain(cause).rstrip('.')}. Run it again with --debug for the traceback."

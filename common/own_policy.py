@@ -2,7 +2,6 @@
 
 import contextlib
 import inspect
-import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -17,17 +16,13 @@ from minicast.common.answers import NonsenseError
 from minicast.common.errors import PolicyError, suggest
 from minicast.common.files.text import read_text
 from minicast.common.linux.pulse import asking
+from minicast.common.neighbours import Neighbours
+from minicast.common.policy_names import check_names, file_and_class, split_parameters
 
 Checked = TypeVar("Checked")
 
 _SIGNATURE = "choose(self, snapshot, now_s)"
 _module_numbers = count(1)
-
-
-def file_and_class(name: str) -> tuple[str, str] | None:
-    """The two parts of `FILE.py:CLASS`. None for any other name."""
-    found = re.fullmatch(r"(.+\.py):(\w+)", name)
-    return (found[1], found[2]) if found else None
 
 
 @cache
@@ -39,19 +34,30 @@ def installed(decision: str) -> dict[str, EntryPoint]:
 class OwnPolicy:
     """One instance of a user's class. Its pickle holds the file's text, and becomes a fresh instance."""
 
+    _code: CodeType | None
+
     def __init__(self, name: str, decision: str, source: str | None = None) -> None:
-        self.name, self._decision, self._source = name, decision, source
-        self._title = f"{Path(name).name} ({decision})"
-        self._files: list[str] = []
-        """The files that hold the user's code."""
-        self._code: CodeType | None = None
-        kind = self._load()
+        kind, parameters = self._open(name, decision, source), split_parameters(name)[1]
+        check_names(kind.__name__, kind, parameters)
         with self._guard(f"{kind.__name__}()"):
-            self._choose = kind().choose
+            self._choose = kind(**parameters).choose
         self._label = f"{kind.__name__}.choose"
         self._code = getattr(inspect.unwrap(self._choose), "__code__", None)
         if self._code:
             self._files.append(self._code.co_filename)
+
+    @classmethod
+    def class_of(cls, name: str, decision: str) -> type:
+        return cls.__new__(cls)._open(name, decision, None)
+
+    def _open(self, name: str, decision: str, source: str | None) -> type:
+        self.name, self._decision, self._source = name, decision, source
+        self._title = f"{Path(split_parameters(name)[0]).name} ({decision})"
+        self._files: list[str] = []
+        """The files that hold the user's code."""
+        self._code = None
+        self._neighbours: Neighbours | None = None
+        return self._load()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return OwnPolicy, (self.name, self._decision, self._source)
@@ -71,8 +77,10 @@ class OwnPolicy:
             self._files.append(parts[0])
             if self._source is None:
                 self._source = read_text(Path(parts[0]))
+            self._neighbours = Neighbours.of(Path(parts[0]), self._source)
+            self._files[:0] = (str(each) for each in self._neighbours.files if each.suffix == ".py")
             with self._guard("loading it"):
-                module = _execute(parts[0], self._source)
+                module = _execute(parts[0], self._source, self._neighbours)
             kind = getattr(module, parts[1], None)
             if kind is None:
                 classes = [key for key, obj in vars(module).items() if isinstance(obj, type) and "choose" in dir(obj)]
@@ -80,7 +88,7 @@ class OwnPolicy:
                 raise PolicyError(f"there is no class '{parts[1]}'", file=parts[0], fix=fix)
         else:
             with self._guard(f"loading the installed policy '{self.name}'"):
-                kind = installed(self._decision)[self.name].load()
+                kind = installed(self._decision)[split_parameters(self.name)[0]].load()
             with contextlib.suppress(TypeError, OSError):
                 self._files.append(inspect.getfile(kind))
         if not isinstance(kind, type) or not callable(getattr(kind, "choose", None)):
@@ -90,7 +98,8 @@ class OwnPolicy:
     @contextlib.contextmanager
     def _guard(self, doing: str) -> Iterator[None]:
         try:
-            with contextlib.redirect_stdout(sys.stderr):  # what it prints must not spoil --json
+            # What it prints must not spoil --json.
+            with contextlib.redirect_stdout(sys.stderr), self._neighbours or contextlib.nullcontext():
                 yield
         except (Exception, SystemExit) as error:
             said = error.msg if isinstance(error, SyntaxError) else str(error)
@@ -111,13 +120,19 @@ class OwnPolicy:
 
 
 @cache
-def _execute(file: str, source: str) -> ModuleType:
+def _execute(file: str, source: str, _: Neighbours) -> ModuleType:
     """Runs it under a unique name, so that a file called `random.py` shadows nothing. No __pycache__ is left."""
     module = ModuleType(f"_minicast_policy_{next(_module_numbers)}")
     module.__file__ = file
     sys.modules[module.__name__] = module  # dataclasses look their module up
     exec(compile(source, file, "exec"), vars(module))
     return module
+
+
+def forget_loaded() -> None:
+    """So that the next run finds no state that this one left in a policy's modules."""
+    _execute.cache_clear()
+    Neighbours.forget()
 
 
 @contextlib.contextmanager

@@ -18,7 +18,19 @@ if TYPE_CHECKING:
     from minicast.experiments.results.folder import ResultsFolder
     from minicast.experiments.runner.variants import Variant
 
-__all__ = ["InputError", "RunError", "ablate", "inspect", "model", "read_stamp", "report", "run", "solve", "sweep"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "ablate",
+    "compare",
+    "inspect",
+    "model",
+    "read_stamp",
+    "report",
+    "run",
+    "solve",
+    "sweep",
+]
 
 _AnyPath = str | PathLike[str]
 
@@ -34,11 +46,12 @@ def run(
     out: _AnyPath | None = None,
     pcap: bool = False,
     report: bool = True,
+    expect: str | Iterable[str] = (),
 ) -> dict[str, Any]:
     """Emulates a scenario, as root. Returns `summary.json` with the results folder's path added as `folder`."""
     from minicast.experiments.runner.experiment import run_emulations
 
-    variants = _variants(scenario, policy, settings, seed, duration, vary)
+    variants = _variants(scenario, policy, settings, seed, duration, vary, expect)
     return _summary(run_emulations(variants, Path(out) if out else None, pcap, Observer(), report))
 
 
@@ -52,11 +65,12 @@ def model(
     duration: str | None = None,
     out: _AnyPath | None = None,
     report: bool = True,
+    expect: str | Iterable[str] = (),
 ) -> dict[str, Any]:
     """Like `run`, in simulated time and without root."""
     from minicast.experiments.runner.experiment import run_models
 
-    variants = _variants(scenario, policy, settings, seed, duration, vary)
+    variants = _variants(scenario, policy, settings, seed, duration, vary, expect)
     return _summary(run_models(variants, Path(out) if out else None, Observer(), report))
 
 
@@ -86,11 +100,20 @@ def report(folder: _AnyPath) -> dict[str, Any]:
     return _summary(rebuild(Path(folder)))
 
 
-def sweep(file: _AnyPath, *, out: _AnyPath | None = None, scheduler: str | None = None) -> dict[str, Any]:
+def compare(*folders: _AnyPath) -> dict[str, Any]:
+    """What differs between results folders, as `minicast compare --json` prints it."""
+    from minicast.experiments.results.differences import compare_folders
+
+    return compare_folders([*map(Path, folders)])
+
+
+def sweep(
+    file: _AnyPath, *, out: _AnyPath | None = None, scheduler: str | None = None, expect: str | Iterable[str] = ()
+) -> dict[str, Any]:
     """Runs or resumes a sweep. Returns its `folder`, and as `cells` the rows of `results.csv`."""
     from minicast.experiments.sweeps.sweep import run_sweep
 
-    result = run_sweep(Path(file), Path(out) if out else None, scheduler, lambda *_: None)
+    result = run_sweep(Path(file), Path(out) if out else None, scheduler, _listed(expect), lambda *_: None)
     if result.interrupted:
         raise KeyboardInterrupt
     return {"folder": str(result.folder), "cells": result.rows}
@@ -134,6 +157,7 @@ def _variants(
     seed: int | Iterable[int] | None,
     duration: str | None,
     vary: Mapping[str, Iterable[Any]] | None = None,
+    expect: str | Iterable[str] = (),
 ) -> list["Variant"]:
     from minicast.experiments.runner.variants import load_variants
 
@@ -145,8 +169,11 @@ def _variants(
     if empty := next((key for key, values in varied.items() if not values), None):
         raise InputError("there are no values to try", place=f"vary: {empty}", fix="Give at least one.")
     seeds = None if seed is None else ",".join(map(str, seed if isinstance(seed, Iterable) else [seed]))
-    policies = [policy] if isinstance(policy, str) else list(policy)
-    return load_variants(Path(scenario), written, policies, seeds, duration, varied)
+    return load_variants(Path(scenario), written, _listed(policy), seeds, duration, varied, _listed(expect))
+
+
+def _listed(texts: str | Iterable[str]) -> list[str]:
+    return [texts] if isinstance(texts, str) else list(texts)
 
 
 def _summary(results: "ResultsFolder") -> dict[str, Any]:

@@ -44,6 +44,10 @@ class Cadence:
     def chunk_s(self) -> float:
         return self.chunk_frames / self.fps
 
+    def ends_chunk(self, index: int) -> bool:
+        frames = index % self.segment_frames + 1
+        return frames == self.segment_frames or not frames % self.chunk_frames
+
     def frame_at(self, captured_s: float) -> int:
         return round(captured_s * self.fps)
 

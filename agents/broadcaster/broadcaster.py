@@ -69,9 +69,9 @@ class _Track:
     async def encode(self, frame: av.VideoFrame | None, index: int, captured_s: float) -> None:
         self._times_s = self._times_s or [round(captured_s, 6)]
         chunk = self._encoder.encode(frame, index)
-        await machine().finish_work()
         if chunk is None:
             return
+        await machine().finish_work()
         if len(self._times_s) == 1:
             self._times_s += round(captured_s, 6), round(self._context.clock.now(), 6)
         segment = self._broadcast.add(chunk)
@@ -108,7 +108,9 @@ async def _capture(
             sound.encode_until(captured_s)
         for track in tracks:
             await track.encode(frame, index, captured_s)
-            await asyncio.sleep(0)  # lets the chunk leave while the next rung is encoded
+            if live.frame_takers or cadence.ends_chunk(index):
+                await asyncio.sleep(0)  # lets it leave while the next rung is encoded
+        await machine().finish_work()
         if frame:
             monitor.offer(frame)
         lateness.done(captured_s)

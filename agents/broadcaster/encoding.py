@@ -13,8 +13,10 @@ from minicast.agents.broadcaster.upload import Broadcast, Uploader
 from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.program import ShellCommand
 from minicast.media.codecs.ahead import Loop, ReplayedEncoder, encode_ahead
+from minicast.media.codecs.recorded import Recording, record
 from minicast.media.codecs.sound import SoundEncoder, SoundTrack
 from minicast.media.codecs.video import ChunkEncoder, ChunkPacker, TrackEncoder
+from minicast.media.originals import Original
 from minicast.media.packaging.mpd import Manifest, Representation, usual_window_s
 from minicast.media.source.clip import Source
 from minicast.media.track import Cadence, Rung
@@ -50,6 +52,10 @@ class Encoding:
     def stamp_width(self) -> int:
         return self.smallest_width or min(rung.width for rung in self.rungs)
 
+    @property
+    def original(self) -> Original:
+        return Original(self.source, self.stamp_width, self.ahead.frames if self.ahead else None)
+
     def encoder(self, rung: Rung) -> ChunkEncoder:
         if self.ahead:
             file = encode_ahead(self.source, rung, self.ahead, self.preset, self.stamp_width)
@@ -66,6 +72,9 @@ class Encoding:
             manifest = replace(manifest, sound=Representation(name, rate_bps, 0, 0, microphone.header.codecs))
             inits[name] = microphone.init
         return Broadcast(channel, manifest, inits)
+
+    def recordings(self) -> dict[Rung, Recording]:
+        return {rung: record(self.source, rung, self.cadence, self.preset, self.stamp_width) for rung in self.rungs}
 
     def pictures(self) -> Iterator[av.VideoFrame | None]:
         """None where the encoders need no pictures."""

@@ -7,6 +7,7 @@ from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from http import HTTPStatus
+from urllib.parse import urljoin
 
 from minicast.agents.player.fetching import stream_start_s
 from minicast.agents.player.player import Player
@@ -97,6 +98,9 @@ class _Stream(CmafStream):
                 asked_s = self.context.clock.now()
                 await self._client.read_manifest(self.player.fetch_failed, transport)
                 self.session.note_round_trip(self.context.clock.now() - asked_s)
+
+    async def ask_beside(self, path: str) -> bytes:
+        return await self._sound_transport.ask("GET", urljoin(self._client.url, path))
 
     def offset_s(self, number: int, first: Chunk) -> float:
         return stream_start_s(self.context, self.manifest)

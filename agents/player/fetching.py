@@ -3,8 +3,10 @@
 It moves no bytes itself. A subclass does, over HTTP or, for a modelled crowd, as mere sizes.
 """
 
+import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 from minicast.agents.player.player import Player
 from minicast.agents.runtime.context import Context
@@ -12,8 +14,10 @@ from minicast.agents.transport.base import RETRY_PAUSE_S, StatusError, failure_r
 from minicast.algorithms.adaptation.playout import Piece
 from minicast.algorithms.adaptation.policy import Policy
 from minicast.algorithms.adaptation.session import Session, Transfer
+from minicast.algorithms.snapshots import Segment
 from minicast.media.packaging.cmaf import MalformedMediaError
 from minicast.media.packaging.mpd import Manifest, Representation
+from minicast.media.packaging.sizes import Sizes, sizes_path
 
 _SAME_CLOCK_S = 0.002
 _LISTING_POLL_S = 0.2
@@ -34,6 +38,8 @@ class FetchLoop(ABC):
         self.session = Session(policy, player.playout, *timing, abandons)
         self._failures = 0
         self._delivered = False
+        self._sizes: Sizes = {}
+        self._looking: asyncio.Task[None] | None = None
         self.deliver: Callable[[Piece], None] = player.add
 
     @property
@@ -62,14 +68,54 @@ class FetchLoop(ABC):
         return ends_chunk or not self.session.should_abandon(transfer, now_s)
 
     async def run(self) -> None:
+        try:
+            await self._keep_fetching()
+        finally:
+            if self._looking:
+                self._looking.cancel()
+
+    async def _keep_fetching(self) -> None:
         clock = self.context.clock
         while True:
             number, due_s = await self._next_segment()
             await self.context.sleep_until(due_s)
             self.player.play_unseen(clock.now())
+            if self.session.wants_segments:
+                await self._look_up_sizes(number, due_s)
+                self.player.play_unseen(clock.now())
             ladder = self.ladder()
-            chosen = ladder[self.session.choose([each.bitrate_bps for each in ladder], clock.now())]
+            rates_bps = [each.bitrate_bps for each in ladder]
+            chosen = ladder[self.session.choose(rates_bps, clock.now(), number, self._segments(ladder))]
             await self._fetch(chosen, number, due_s)
+
+    async def read_sizes(self, path: str) -> Sizes:
+        """From this path beside the manifest."""
+        return {}
+
+    async def _look_up_sizes(self, number: int, due_s: float) -> None:
+        """If the segment is still being made, the answer cannot hold it and is not waited for."""
+
+        async def look_up() -> None:
+            with suppress(OSError, ValueError):  # a plan can do with nominal sizes
+                async with asyncio.timeout(patience_s(0)):
+                    self._sizes = await self.read_sizes(sizes_path(number, exists))
+
+        segment_s = self.manifest.segment_s
+        exists = not self.manifest.chunk_s or self.context.clock.now() > due_s + segment_s
+        if number not in self._sizes and (self._looking is None or self._looking.done()):
+            self._looking = asyncio.create_task(look_up())
+            if exists:
+                await asyncio.wait([self._looking], timeout=segment_s / 2)
+
+    def _segments(self, ladder: Sequence[Representation]) -> tuple[Segment, ...]:
+        def vmaf(track: str, number: int) -> float | None:
+            return own[number] if number < len(own := self.player.qualities.get(track, ())) else None
+
+        tracks = [each.track for each in ladder] if self._sizes else []
+        return tuple(
+            Segment(number, tuple(map(own.get, tracks)), tuple(vmaf(each, number) for each in tracks))
+            for number, own in self._sizes.items()
+        )
 
     async def await_listing(self, number: int) -> None:
         """Until the manifest's timeline may have reached this segment."""

@@ -113,6 +113,9 @@ class _Stream(CmafStream):
             self.player.fetch_failed(error)
             await self.read_manifest()
 
+    async def ask_beside(self, path: str) -> bytes:
+        return await self._sound_transport.ask("GET", self._client.url(".", path))
+
     def offset_s(self, number: int, first: Chunk) -> float:
         """Only the dates in the playlist tie media time to the clock."""
         if self._offset_s is None:

@@ -6,9 +6,9 @@ Latency is the moment at which a frame is shown, minus the stamp read from its p
 import asyncio
 import math
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import av
@@ -22,7 +22,7 @@ from minicast.common.events.playback import Heard, PictureSaved
 from minicast.media.codecs.video import thumbnail
 from minicast.media.measure.marks import Mark, take_heard
 from minicast.media.measure.samples import Sample, Sampler
-from minicast.media.measure.stamp import plane_of, read_stamp
+from minicast.media.measure.stamp import Plane, plane_of, read_stamp
 
 WHOLE_RUN = ((0.0, math.inf),)
 _ALLOWED_LATE_S = 0.15
@@ -39,6 +39,9 @@ class Picture(Protocol):
     def jpeg(self) -> bytes:
         """What the viewer sees. Asked for only a few pictures."""
 
+    def brightness(self) -> tuple[Plane, tuple[float, float]]:
+        """Of the whole picture, for scoring it; and where on a sphere the viewer looks."""
+
 
 @dataclass(frozen=True)
 class FramePicture:
@@ -49,6 +52,9 @@ class FramePicture:
 
     def jpeg(self) -> bytes:
         return thumbnail(self.frame)
+
+    def brightness(self) -> tuple[Plane, tuple[float, float]]:
+        return plane_of(self.frame.reformat(format="yuv420p")), (0.0, 0.0)
 
 
 class Decoder(Protocol):
@@ -79,6 +85,8 @@ class PlayerConfig:
     """How often a player without pictures brings its log up to date."""
     modelled: bool = False
     """In the model no picture is saved, and a frame that is not decoded is as old as its media time says."""
+    qualities: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """For its policy: the VMAF that each track's segments are expected to have, as a publisher might state it."""
 
 
 async def main(context: Context, config: PlayerConfig) -> None:
@@ -108,7 +116,7 @@ def picture_moments_s(context: Context) -> list[float]:
 class Player:
     def __init__(self, context: Context, config: PlayerConfig) -> None:
         self._context = context
-        self._config = config
+        self._config, self.qualities = config, config.qualities
         who, self.decodes = (context.name, config.channel), bool(config.decoder)
         self.playout = Playout(config.playout, context.log.emit, who, context.clock.now(), context.host, self.decodes)
         self._arrival = asyncio.Event()
@@ -203,10 +211,10 @@ class Player:
         self.playout.show(now_s, latency_s, decode_s if picture else None)
         if picture:
             self._monitor.offer(picture.frame if isinstance(picture, FramePicture) else picture.jpeg)
-        if isinstance(picture, FramePicture) and not self._config.modelled and self._sampler.is_due(now_s):
+        if picture and not self._config.modelled and self._sampler.is_due(now_s):
             captured_s = piece.start_s + index * piece.frame_s if latency_s is None else now_s - latency_s
-            luma = plane_of(picture.frame.reformat(format="yuv420p"))
-            self._sampler.keep(Sample(self._config.channel, now_s, captured_s, luma))
+            luma, gaze_deg = picture.brightness()
+            self._sampler.keep(Sample(self._config.channel, now_s, captured_s, luma, piece.stamp_offset_s, gaze_deg))
         if picture and self._save_at_s and now_s >= self._save_at_s[0]:
             self._save_at_s = [time_s for time_s in self._save_at_s if time_s > now_s]
             file = self._context.save_picture(str(round(now_s * 1000)), picture.jpeg())

@@ -1,7 +1,7 @@
 """The decode part of a 360-degree player: tiles in, the viewport out."""
 
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import fmean
@@ -16,7 +16,7 @@ from minicast.agents.player.player import Picture
 from minicast.agents.runtime.context import Context
 from minicast.algorithms.adaptation.playout import Piece
 from minicast.common.events.playback import Viewport
-from minicast.media.measure.stamp import plane_of, read_stamp
+from minicast.media.measure.stamp import Plane, plane_of, read_stamp
 from minicast.media.packaging.cmaf import MalformedMediaError, TrackHeader
 from minicast.media.packaging.mpd import Manifest
 from minicast.media.sphere.geometry import FieldOfView, Grid, render_viewport
@@ -70,14 +70,22 @@ class TiledPicture:
         return min((stamp for stamp in stamps if stamp is not None), default=None)
 
     def panorama(self) -> NDArray[np.uint8]:
-        """The tiles laid over the backdrop."""
+        return self._laid_out(lambda frame, *size: frame.reformat(*size, "rgb24", threads=1).to_ndarray(), (3,))
+
+    def brightness(self) -> tuple[Plane, tuple[float, float]]:
+        return self._laid_out(lambda frame, *size: plane_of(frame.reformat(*size, threads=1)), ()), self.gaze_deg
+
+    def _laid_out(
+        self, pixels: Callable[[av.VideoFrame, int, int], NDArray[Any]], colours: tuple[int, ...]
+    ) -> NDArray[np.uint8]:
+        """The tiles over the backdrop."""
         tiles = [frame for tile, frame in self.frames.items() if tile != WHOLE_SPHERE] or self.frames.values()
         width, height = max((frame.width, frame.height) for frame in tiles)
-        canvas = np.zeros((height * self.grid.rows, width * self.grid.columns, 3), np.uint8)
+        canvas = np.zeros((height * self.grid.rows, width * self.grid.columns, *colours), np.uint8)
         for tile, frame in sorted(self.frames.items()):
             column, row = self.grid.cell(tile)
             place = canvas if tile == WHOLE_SPHERE else canvas[row * height :, column * width :][:height, :width]
-            place[:] = frame.reformat(place.shape[1], place.shape[0], "rgb24", threads=1).to_ndarray()
+            place[:] = pixels(frame, place.shape[1], place.shape[0])
         return canvas
 
     def jpeg(self) -> bytes:

@@ -17,6 +17,7 @@ from minicast.algorithms.adaptation.policy import Policy
 from minicast.algorithms.adaptation.session import Transfer
 from minicast.media.packaging.cmaf import Chunk, ChunkReader, TrackHeader, read_init
 from minicast.media.packaging.mpd import Representation
+from minicast.media.packaging.sizes import Sizes, read_sizes
 
 
 class CmafStream(FetchLoop):
@@ -27,6 +28,13 @@ class CmafStream(FetchLoop):
         self._soundtrack = sound and Soundtrack(player, sound.track, self.manifest.segment_s)
         if self._soundtrack:
             self.deliver = self._soundtrack.add
+
+    async def read_sizes(self, path: str) -> Sizes:
+        return read_sizes(await self.ask_beside(path))
+
+    @abstractmethod
+    async def ask_beside(self, path: str) -> bytes:
+        """A small file beside the manifest, without disturbing the video's connection."""
 
     @abstractmethod
     def init_bytes(self, track: Representation) -> AsyncGenerator[bytes, None]: ...

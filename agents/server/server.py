@@ -10,6 +10,7 @@ import socket
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from aiohttp import ClientError, web
 from aiohttp.http import HttpProcessingError
@@ -19,6 +20,7 @@ from minicast.agents.runtime.machine import machine
 from minicast.agents.server.foreign import ForeignChannel, Lingering
 from minicast.agents.server.listing import Listing
 from minicast.agents.server.playlists import START_HOLD_S, Playlists
+from minicast.agents.server.sizes import answer_sizes
 from minicast.agents.server.store import Segment, SegmentAbortedError, SegmentName, SegmentStore
 from minicast.common.events import Event
 from minicast.common.events.segments import Served, Stored
@@ -77,6 +79,7 @@ class SegmentServer:
         self.app.add_routes(
             [
                 web.get("/time", self._get_time),
+                web.get(r"/{channel}/sizes-{number:\d{1,18}}.json", partial(answer_sizes, store)),
                 web.get(f"/{{channel}}/{MANIFESTS['hls']}", self._playlists.get_multivariant),
                 web.get(f"/{{channel}}/{{track}}/{MEDIA_PLAYLIST}", self._playlists.get_media),
                 web.get(segment + r".{part:\d{1,6}}.m4s", self._get_part),

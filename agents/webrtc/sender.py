@@ -115,5 +115,7 @@ class _Sender:
         for peer, captured_s, coded_unix in report["coded"]:
             t = coded_unix - context.clock.zero_unix
             emit(FrameReached(self._config.channel, round(captured_s, 4), "coded_for_viewer", None, peer, t=t))
-        for peer, target_bps, cpu_limited_s in report["peers"]:
+        for peer, codec, target_bps, cpu_limited_s in report["peers"]:
+            if codec != self._config.top.codec:
+                raise RunError(f"WebRTC sends {codec}, and not {self._config.top.codec}")
             emit(SenderLimited(peer, target_bps, cpu_limited_s))

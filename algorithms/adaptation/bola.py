@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
-from minicast.algorithms.adaptation.policy import Snapshot, sustainable_rung, timely_rung
+from minicast.algorithms.adaptation.policy import Snapshot, require, sustainable_rung, timely_rung
 
-_LOW_SHARE, _HIGH_SHARE = 0.25, 0.9
 _SMALLEST_TARGET_S = 0.05
 
 
@@ -30,6 +30,7 @@ def _worths(bitrates_bps: tuple[float, ...], low_s: float, high_s: float) -> lis
     return [(v * (utility + gamma_p), bitrate) for utility, bitrate in zip(utilities, bitrates_bps, strict=True)]
 
 
+@dataclass
 class Bola:
     """BOLA with its thresholds scaled to the live buffer, and the guards that it needs there.
 
@@ -37,10 +38,17 @@ class Bola:
     throughput; and no segment is chosen that would outlast the buffer. Until playback starts, throughput decides.
     """
 
+    low: float = 0.25
+    high: float = 0.9
+    """As shares of the target buffer."""
+
+    def __post_init__(self) -> None:
+        require(0 < self.low < self.high, "low must lie between 0 and high")
+
     def choose(self, snapshot: Snapshot, now_s: float) -> int:
         rung = sustainable_rung(snapshot, now_s)
         if snapshot.playing and snapshot.last_rung is not None:
             target_s = max(snapshot.target_buffer_s, _SMALLEST_TARGET_S)
-            wanted = bola_rung(snapshot.bitrates_bps, snapshot.buffer_s, _LOW_SHARE * target_s, _HIGH_SHARE * target_s)
+            wanted = bola_rung(snapshot.bitrates_bps, snapshot.buffer_s, self.low * target_s, self.high * target_s)
             rung = min(wanted, max(rung, snapshot.last_rung))
         return min(rung, timely_rung(snapshot, now_s))

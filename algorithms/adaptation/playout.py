@@ -87,8 +87,10 @@ class Playout:
         self._frame = 0
         self._next_s = now_s
         self._position_s: float | None = None
-        self._speed = 1.0
-        self._longest_piece_s = self._target_lag_s = 0.0
+        self.speed = 1.0
+        self.asked_speed: float | None = None
+        """A policy's, in place of its own steering."""
+        self._longest_piece_s = self.target_latency_s = 0.0
         self._worst_delays_s: dict[int, float] = {}
         self._least_delay_s: float | None = None
         self._showing: Played | None = None
@@ -113,6 +115,12 @@ class Playout:
 
     def buffered_s(self, now_s: float) -> float:
         return max(0.0, self._queued_s + (self._next_s - now_s if self.playing else 0.0))
+
+    def latency_s(self, now_s: float) -> float | None:
+        """How far the upcoming frame is, or will be, behind its media time."""
+        if self._position_s is None:
+            return None
+        return (max(self._next_s, now_s) if self.playing else now_s) - self._position_s
 
     def join_point_s(self, now_s: float, chunk_s: float) -> float:
         """The media time that a player at its usual distance from the live edge would be showing."""
@@ -178,7 +186,7 @@ class Playout:
             del self._worst_delays_s[next(iter(self._worst_delays_s))]
         # A segment is as late as its worst chunk. The newest segment may have worse to come, so it is left out.
         delays_s = list(self._worst_delays_s.values())
-        self._target_lag_s = self._longest_piece_s + min(delays_s[:-1] or delays_s) + self.settings.buffer_s
+        self.target_latency_s = self._longest_piece_s + min(delays_s[:-1] or delays_s) + self.settings.buffer_s
 
     def _pass_frames(self, now_s: float, until_s: float, decode_s: float | None) -> tuple[Played, list[float]]:
         """Shows the upcoming frame now, and those of its piece that are due before `until_s` on time."""
@@ -189,6 +197,8 @@ class Playout:
         lags_ms = self._run_clock(piece, until_s)
         shown_s = len(lags_ms) * piece.frame_s
         showing.played_s += shown_s
+        if self.speed < (showing.slowest_speed or SLOWEST_SPEED):
+            showing.slowest_speed = math.floor(1000 * self.speed) / 1000
         if showing.lost_s is not None and decode_s is None:
             showing.lost_s += shown_s
         elif piece.frame_bytes:
@@ -197,18 +207,20 @@ class Playout:
         self._position_s = media_s + shown_s
         if now_s >= self._sampled_s + self.settings.sample_s:
             self._sampled_s = now_s
-            self.emit(BufferLevel(*self.who, round(self.buffered_s(now_s), 3), round(self._speed, 3), t=now_s))
+            self.emit(BufferLevel(*self.who, round(self.buffered_s(now_s), 3), round(self.speed, 3), t=now_s))
         return showing, lags_ms
 
     def _run_clock(self, piece: Piece, until_s: float) -> list[float]:
         """Steers the speed after each frame. Returns how far each was due behind its media time, in milliseconds."""
-        settings, frame_s, target_s = self.settings, piece.frame_s, self._target_lag_s
+        settings, frame_s, target_s = self.settings, piece.frame_s, self.target_latency_s
         frame, next_s, queued_s = self._frame, self._next_s, self._queued_s
         lags_ms: list[float] = []
         while True:
             lag_s = next_s - piece.start_s - frame * frame_s
             excess_s, frames, speed = lag_s - target_s, 1, 1.0
-            if excess_s <= -_CLOSE_ENOUGH_S:
+            if self.asked_speed:
+                speed = self.asked_speed
+            elif excess_s <= -_CLOSE_ENOUGH_S:
                 speed = max(SLOWEST_SPEED, 1 + excess_s / _CATCH_UP_WITHIN_S)
             elif excess_s >= _CLOSE_ENOUGH_S and queued_s - frame_s >= settings.buffer_s:
                 speed = 1 + min(settings.catch_up, excess_s / _CATCH_UP_WITHIN_S)
@@ -220,7 +232,7 @@ class Playout:
             next_s += frames * frame_s / speed
             if frame == piece.frames or next_s >= until_s or excess_s > settings.max_drift_s:
                 break
-        self._frame, self._next_s, self._queued_s, self._speed = frame, next_s, queued_s, speed
+        self._frame, self._next_s, self._queued_s, self.speed = frame, next_s, queued_s, speed
         if frame == piece.frames:
             self._queue.popleft()
             self._frame = 0

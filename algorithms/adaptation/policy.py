@@ -1,46 +1,35 @@
 """The interface of bitrate adaptation, and the estimates that policies share."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
 from typing import Protocol
+
+from minicast.algorithms.snapshots import AdaptationSnapshot
+
+Snapshot = AdaptationSnapshot
+Answer = int | tuple[int, float]
+"""A rung, and perhaps a speed."""
+SPEEDS = 0.5, 2.0
+RATE_SAFETY = 0.9
 
 _RECENT_DOWNLOADS = 3
 _STALE_AFTER_S = 20.0
-_RATE_SAFETY = 0.9
 _SPENDABLE_BUFFER = 0.7
 
 
-@dataclass(frozen=True)
-class Download:
-    end_s: float
-    size_bytes: int
-    throughput_bps: float
-    """While bytes were flowing: the wait for the encoder between chunks is left out."""
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """What a player knows when it is about to request a segment."""
-
-    bitrates_bps: tuple[float, ...]
-    """Lowest first."""
-    segment_s: float
-    chunk_s: float
-    """How much video must arrive before any of it can be played: `segment_s`, unless delivery is low-latency."""
-    buffer_s: float
-    target_buffer_s: float
-    """What the buffer holds when all is well. The live edge keeps it from growing much further."""
-    playing: bool
-    last_rung: int | None
-    downloads: tuple[Download, ...]
-    """The latest, oldest first."""
-    round_trip_s: float = 0.0
-    """Lost before each segment, since it is requested only once the last has arrived."""
-
-
 class Policy(Protocol):
-    def choose(self, snapshot: Snapshot, now_s: float) -> int:
-        """The next segment's rung, as an index into `bitrates_bps`."""
+    """One with a true `reads_segments` is told the snapshot's `segments`."""
+
+    def choose(self, snapshot: Snapshot, now_s: float) -> Answer: ...
+
+
+class RungPolicy(Protocol):
+    def choose(self, snapshot: Snapshot, now_s: float) -> int: ...
+
+
+def require(is_met: bool, what: str) -> None:
+    """Of a policy's parameters."""
+    if not is_met:
+        raise ValueError(what)
 
 
 def recent_throughput_bps(snapshot: Snapshot, now_s: float) -> float:
@@ -59,10 +48,10 @@ def highest_rung_within(snapshot: Snapshot, rate_bps: float) -> int:
     return max(0, bisect_right(snapshot.bitrates_bps, rate_bps) - 1)
 
 
-def sustainable_rung(snapshot: Snapshot, now_s: float) -> int:
+def sustainable_rung(snapshot: Snapshot, now_s: float, safety: float = RATE_SAFETY) -> int:
     """The highest rung that the measured throughput carries with a margin."""
     busy_share = max(0.0, 1 - snapshot.round_trip_s / snapshot.segment_s)
-    return highest_rung_within(snapshot, _RATE_SAFETY * busy_share * recent_throughput_bps(snapshot, now_s))
+    return highest_rung_within(snapshot, safety * busy_share * recent_throughput_bps(snapshot, now_s))
 
 
 def timely_rung(snapshot: Snapshot, now_s: float) -> int:

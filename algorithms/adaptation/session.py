@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from operator import index
 
 from minicast.algorithms.adaptation.playout import Playout
-from minicast.algorithms.adaptation.policy import Download, Policy, Snapshot
+from minicast.algorithms.adaptation.policy import Policy, Snapshot
+from minicast.algorithms.snapshots import Download, Segment
 from minicast.common.events.playback import Fetched, Requested
 
 _REMEMBERED_DOWNLOADS = 20
@@ -95,7 +96,13 @@ class Session:
         self._number = number
         return number
 
-    def choose(self, bitrates_bps: Sequence[float], now_s: float) -> int:
+    @property
+    def wants_segments(self) -> bool:
+        return bool(getattr(self._policy, "reads_segments", False))
+
+    def choose(
+        self, bitrates_bps: Sequence[float], now_s: float, number: int = 0, segments: tuple[Segment, ...] = ()
+    ) -> int:
         """Asks the policy. The ladder, lowest first, may differ from the last time."""
         ladder = self._bitrates_bps = tuple(bitrates_bps)
         last_bps = self._chosen_bps
@@ -107,10 +114,17 @@ class Session:
             target_buffer_s=self._playout.settings.buffer_s,
             playing=self._playout.playing,
             last_rung=None if last_bps is None else max(0, bisect_right(ladder, last_bps) - 1),
+            throughputs_bps=tuple([each.throughput_bps for each in self._downloads]),
             downloads=tuple(self._downloads),
             round_trip_s=min(self._round_trips_s, default=0.0),
+            latency_s=self._playout.latency_s(now_s),
+            target_latency_s=self._playout.target_latency_s,
+            speed=self._playout.speed,
+            number=number,
+            segments=segments,
         )
-        rung = index(self._policy.choose(snapshot, now_s))
+        answer = self._policy.choose(snapshot, now_s)
+        rung, self._playout.asked_speed = answer if isinstance(answer, tuple) else (index(answer), None)
         if not 0 <= rung < len(ladder):
             raise ValueError(f"{type(self._policy).__name__} chose rung {rung} of a ladder of {len(ladder)}")
         while rung and ladder[rung] >= self._ceiling_bps:
@@ -140,7 +154,9 @@ class Session:
     def record(self, transfer: Transfer, now_s: float, failure: str | None, *, move_on: bool) -> None:
         """Learns from a request that is over. Without `move_on`, the same segment is requested again."""
         if transfer.size_bytes:
-            self._downloads.append(Download(now_s, transfer.size_bytes, transfer.throughput_bps(now_s)))
+            measured = now_s, transfer.size_bytes, transfer.throughput_bps(now_s)
+            asked = transfer.number, self._chosen_bps or 0.0, transfer.requested_s
+            self._downloads.append(Download(*measured, *asked, transfer.first_byte_s or now_s, not failure))
             if self._abandons and failure and self._chosen_bps is not None:
                 self._ceiling_bps = self._chosen_bps
         if move_on and self._number is not None:

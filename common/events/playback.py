@@ -74,7 +74,8 @@ class Played(ViewerEvent, kind="played"):
     """A segment, or the part of it that was shown, with the latency of each frame whose stamp was read. The event's
     time, `arrived_s`, `decode_s` (how long decoding took) and `media_s` are those of its first frame. A steady state
     may have no `bytes`. A viewer who decodes adds `shown_ms`, how long after the event's time each latency was read,
-    and `lost_s`, the part of `played_s` that gave no picture. The first release did not log the last four.
+    and `lost_s`, the part of `played_s` that gave no picture. `slowest_speed` is there if a policy went below 0.95.
+    The first release did not log the last five.
     """
 
     track: str
@@ -89,6 +90,7 @@ class Played(ViewerEvent, kind="played"):
     bytes: int | None = None
     shown_ms: list[int] | None = None
     lost_s: float | None = None
+    slowest_speed: float | None = None
 
 
 class StallStarted(ViewerEvent, kind="stall_started"):

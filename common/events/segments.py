@@ -64,6 +64,13 @@ class Served(SegmentEvent, kind="served"):
     peer: str | None
 
 
+class TrackScored(Event, kind="track_scored"):
+    """In the model: each segment's VMAF, from the real encoding whose sizes it sends."""
+
+    track: str
+    vmaf: list[float]
+
+
 class CacheStarted(Event, kind="cache_started"):
     """Its writer's host passes on what this host serves."""
 

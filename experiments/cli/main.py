@@ -8,8 +8,19 @@ from typing import Annotated
 
 import typer
 
-from minicast.common.errors import InputError, RunError, explain, root_cause
-from minicast.experiments.cli import calibrate, catalogue, demo, doctor, inspect, pooling, reproduce, running, sweep
+from minicast.common.errors import InputError, UnmetError, message_of, root_cause
+from minicast.experiments.cli import (
+    calibrate,
+    catalogue,
+    compare,
+    demo,
+    doctor,
+    inspect,
+    pooling,
+    reproduce,
+    running,
+    sweep,
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(doctor.doctor)
@@ -22,6 +33,7 @@ app.command()(running.ablate)
 app.command()(catalogue.solve)
 app.command()(inspect.inspect)
 app.command()(running.report)
+app.command()(compare.compare)
 app.command()(demo.demo)
 app.command()(running.shell)
 app.command()(sweep.sweep)
@@ -51,15 +63,14 @@ def main() -> None:
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     try:
         app(arguments, prog_name="minicast")
+    except UnmetError as error:
+        print(f"minicast: {error}", file=sys.stderr)
+        sys.exit(3)
     except Exception as error:
         if "--debug" in sys.argv:
             raise
-        cause = root_cause(error)
-        message = str(cause) if isinstance(cause, InputError | RunError) else explain(cause)
-        if not isinstance(cause, InputError | RunError | OSError):
-            message = f"unexpected {message.rstrip('.')}. Run it again with --debug for the traceback."
-        print(f"minicast: {message}", file=sys.stderr)
-        sys.exit(2 if isinstance(cause, InputError) else 1)
+        print(f"minicast: {message_of(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(root_cause(error), InputError) else 1)
 
 
 if __name__ == "__main__":

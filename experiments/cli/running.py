@@ -6,20 +6,27 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from minicast.common.errors import RunError
+from minicast.common.errors import InputError, RunError, UnmetError
 from minicast.common.files.scratch import scratch_folder
 from minicast.experiments.cli.console import ProgressDisplay, print_json
 
 if TYPE_CHECKING:
     from minicast.experiments.results.folder import ResultsFolder
 
-Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a name from `minicast list`.")]
+Source = Annotated[
+    str,
+    typer.Argument(metavar="SCENARIO", help="A YAML file, a name from `minicast list`, or a results folder to repeat."),
+]
+Expectations = Annotated[
+    list[str] | None,
+    typer.Option("--expect", metavar="'METRIC < N'", help="Exit status 3 unless it holds, in a run that is ok."),
+]
 Policies = Annotated[
     list[str] | None,
     typer.Option(
         "--policy",
         metavar="A,B",
-        help="Compares policies: names, or FILE.py:CLASS. STAGE.DECISION=NAME sets another decision.",
+        help="Compares NAME or FILE.py:CLASS, with any (KEY=VALUE). STAGE.DECISION=NAME sets another decision.",
     ),
 ]
 Settings = Annotated[
@@ -42,6 +49,7 @@ def run(
     policy: Policies = None,
     settings: Settings = None,
     vary: Variations = None,
+    expect: Expectations = None,
     seed: Seeds = None,
     duration: Duration = None,
     out: Out = None,
@@ -53,7 +61,8 @@ def run(
     from minicast.experiments.runner.experiment import run_emulations
     from minicast.experiments.runner.variants import load_variants, parse_variations
 
-    variants = load_variants(scenario, settings or (), policy or (), seed, duration, parse_variations(vary or ()))
+    varied = parse_variations(vary or ())
+    variants = load_variants(scenario, settings or (), policy or (), seed, duration, varied, expect or ())
     with ProgressDisplay() as display:
         results = run_emulations(variants, out, pcap, display, report)
     _conclude(results, as_json)
@@ -85,6 +94,7 @@ def model(
     policy: Policies = None,
     settings: Settings = None,
     vary: Variations = None,
+    expect: Expectations = None,
     seed: Seeds = None,
     duration: Duration = None,
     out: Out = None,
@@ -95,7 +105,8 @@ def model(
     from minicast.experiments.runner.experiment import run_models
     from minicast.experiments.runner.variants import load_variants, parse_variations
 
-    variants = load_variants(scenario, settings or (), policy or (), seed, duration, parse_variations(vary or ()))
+    varied = parse_variations(vary or ())
+    variants = load_variants(scenario, settings or (), policy or (), seed, duration, varied, expect or ())
     with ProgressDisplay() as display:
         results = run_models(variants, out, display, report)
     _conclude(results, as_json)
@@ -134,6 +145,10 @@ def _show(results: "ResultsFolder", as_json: bool) -> None:
 
 def _conclude(results: "ResultsFolder", as_json: bool) -> None:
     _show(results, as_json)
+    outcomes = [each for run in results.summary()["runs"] for each in run["expectations"]]
+    is_refused = any(isinstance(each, InputError) for each in results.raised)
+    if (unmet := sum(not each["met"] for each in outcomes)) and not results.interrupted and not is_refused:
+        raise UnmetError(f"expectations not met: {unmet} of {len(outcomes)}")
     if results.raised:
         raise results.raised[0]
     for each in results.runs:

@@ -8,6 +8,7 @@ from minicast.experiments.cli.console import plain_console
 from minicast.experiments.reporting.commands import commands
 from minicast.experiments.reporting.headline import (
     Headline,
+    expectation_lines,
     group_headlines,
     headlines,
     partial_legend,
@@ -39,6 +40,8 @@ def print_results(results: ResultsFolder) -> None:
         for reason in run.fidelity.reasons:
             line = f"{name}: {reason}" if len(runs) > 1 else reason
             console.print(line, style=_VERDICT_STYLES[run.fidelity.verdict], soft_wrap=True)
+    for is_met, line in expectation_lines(runs):
+        console.print(Text(line), style="green" if is_met else "bold red", soft_wrap=True)
     if len(runs) == 1 and (results.path / "commands").is_dir():
         console.print(f"Commands' output: {results.path / 'commands'}", soft_wrap=True)
     report = results.path / "report.html"

@@ -100,6 +100,7 @@ class Director:
         """One run. Returns the reason for another."""
         results = self._empty_results(variant.scenario.name)
         run = results.add_run(variant.scenario, variant.policy, "emulation", describe_environment(backend))
+        results.keep_inputs(run)
         run.adopt(plan)
         results.save()
         narrator, self._restart = Narrator(run), None

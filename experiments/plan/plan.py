@@ -16,6 +16,7 @@ from minicast.topologies.trace import Trace
 if TYPE_CHECKING:
     from minicast.agents.transport.certificate import Certificate
     from minicast.controller.service import Service
+    from minicast.media.originals import Original
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,13 @@ class Plan:
         self.services: list[Service] = []
         """Added to the controller."""
         self.feeds: list[Feed] = []
+        self.originals: dict[str, tuple[str, Original]] = {}
+        """By channel, for video that viewers do not get as a broadcaster of that channel filmed it: the channel that
+        was filmed, if any, and its pictures."""
+        self.qualities: dict[str, Sequence[float]] = {}
+        """In the model: by track, each segment's VMAF."""
+        self.expected_qualities: dict[str, dict[str, Sequence[float]]] = {}
+        """The same for each channel, as policies are told it."""
         self.certificates: dict[str, Certificate] = {}
         """Of the hosts that speak TLS."""
         self.traces: dict[TraceSettings, Trace] = {}
@@ -52,6 +60,16 @@ class Plan:
     def at(self, time_s: float, change: Change) -> None:
         """Changes at one time happen in the order they were added. Those after the duration are skipped."""
         self.timeline.append((time_s, change))
+
+    def original_of(self, channel: str) -> tuple[str, "Original | None"]:
+        """The channel that was filmed, and its pictures. None for those of somebody else's camera."""
+        from minicast.agents.broadcaster.encoding import BroadcasterConfig
+
+        if channel in self.originals:
+            return self.originals[channel]
+        configs = (start.config for _, start in self.timeline if isinstance(start, StartAgent))
+        filming = (each for each in configs if isinstance(each, BroadcasterConfig) and each.channel == channel)
+        return channel, next((each.encoding.original for each in filming), None)
 
     def first_config(self, kind: type[Config]) -> Config | None:
         """Of the agents so far."""

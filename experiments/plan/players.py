@@ -19,7 +19,7 @@ from minicast.experiments.plan.audience import Viewer
 from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.plan import Feed, Plan
 from minicast.experiments.plan.real_time import moq_player
-from minicast.experiments.plan.streams import loop_of, start_front
+from minicast.experiments.plan.streams import expected_qualities, loop_of, start_front
 from minicast.experiments.plan.video import cadence_of, playout_of
 from minicast.experiments.scenario.schema import Scenario
 from minicast.media.codecs.ahead import Loop
@@ -55,6 +55,8 @@ def stock_player(
     fetcher = _FETCHERS[own.chosen_protocol](url, viewer.policy(), new_transport=new_transport)
     playout, stamp_offset_s = playout_of(scenario, own), loop.stamp_offset_s if loop else None
     config = player.PlayerConfig(feed.channel, fetcher, CmafDecoder(), playout, sessions_s, stamp_offset_s)
+    if not ADAPTATION.is_built_in(viewer.adaptation):  # none of ours asks
+        config = replace(config, qualities=expected_qualities(scenario, plan, feed.channel))
     return start_player(viewer, config)
 
 
@@ -88,7 +90,9 @@ def _secure_transport(version: str, certificate_pem: str) -> Callable[[], Transp
 def start_player(viewer: Viewer, config: player.PlayerConfig) -> StartAgent[player.PlayerConfig]:
     """Every built-in player of every stage is started by this."""
     config, own = config if viewer.decodes else replace(config, decoder=None), viewer.settings
-    is_stock = type(config.fetcher) in _FETCHERS.values() and viewer.adaptation in ADAPTATION and own.http == "1.1"
+    is_stock = (
+        type(config.fetcher) in _FETCHERS.values() and ADAPTATION.is_built_in(viewer.adaptation) and own.http == "1.1"
+    )
     is_light = is_stock and own.is_crowd and not viewer.decodes and config.sessions_s == player.WHOLE_RUN
     return StartAgent(viewer.name, viewer.host, player.main, config, viewer.priority, is_light)
 

@@ -1,6 +1,6 @@
 """The broadcasters and servers of a live stream, on hosts that are already in the plan, for any stage."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from minicast.agents.broadcaster import broadcaster
@@ -51,6 +51,18 @@ def encoding_of(scenario: Scenario, plan: Plan) -> Encoding:
         keeps_cadence=bool(video.encoder and scenario.systems()),
         is_real_time="moq" in scenario.viewers.protocols(),
     )
+
+
+def expected_qualities(scenario: Scenario, plan: Plan, channel: str) -> Mapping[str, Sequence[float]]:
+    """By track, each segment's VMAF in a trial encoding of the ladder. Scoring it live would take several cores."""
+    if channel not in plan.expected_qualities:
+        _, original = plan.original_of(channel)
+        encoding, plan.expected_qualities[channel] = encoding_of(scenario, plan), {}
+        if original and original.source == encoding.source and not encoding.command:
+            clip_frames = None if plan.engine == "model" else encoding.source.frame_count()
+            for rung, recording in encoding.recordings().items():
+                plan.expected_qualities[channel][rung.name] = recording.segment_vmaf(plan.duration_s, clip_frames)
+    return plan.expected_qualities[channel]
 
 
 def loop_of(scenario: Scenario, plan: Plan) -> Loop | None:

@@ -40,7 +40,20 @@ class Pictures:
     caption: str = ""
 
 
-Block = Chart | Table | Pictures
+@dataclass(frozen=True)
+class Drawing:
+    svg: bytes
+    caption: str
+
+
+@dataclass(frozen=True)
+class Drawings:
+    """Charts that are drawn already, side by side where they fit."""
+
+    drawings: Sequence[Drawing]
+
+
+Block = Chart | Table | Pictures | Drawings
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,13 @@ def figure_address(figure: Figure) -> str:
     """Vectors stay sharp at any size; a chart of very many points is lighter as pixels."""
     vectors = charts.render(figure, "svg")
     if len(vectors) <= _HEAVIEST_SVG_BYTES:
-        return _address("image/svg+xml", vectors)
+        return svg_address(vectors)
     with Image.open(io.BytesIO(charts.render(figure, "png", dpi=170))) as image:
         return _address("image/png", _encode(image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE), "PNG"))
+
+
+def svg_address(vectors: bytes) -> str:
+    return _address("image/svg+xml", vectors)
 
 
 def picture_address(content: bytes) -> str | None:

@@ -7,6 +7,7 @@ from minicast.experiments.reporting.shortfall import shortfall
 from minicast.experiments.reporting.wording import PARTIAL_MARK, format_number
 from minicast.experiments.results import playback
 from minicast.experiments.results.evaluation import metrics_of
+from minicast.experiments.results.expectations import describe, outcomes_of
 from minicast.experiments.results.run import Run
 
 
@@ -39,6 +40,15 @@ def shortfalls(runs: list[Run]) -> list[str]:
     """A line for each run in which viewers failed, with its name if there are several."""
     found = ((name, shortfall(run)) for run, name in zip(runs, run_names(runs), strict=True))
     return [f"{name}: {text}" if len(runs) > 1 else text for name, text in found if text]
+
+
+def expectation_lines(runs: list[Run]) -> list[tuple[bool, str]]:
+    """Each with whether it was met."""
+    return [
+        (each["met"], f"{name}: " * (len(runs) > 1) + describe(each, run.fidelity.verdict))
+        for run, name in zip(runs, run_names(runs), strict=True)
+        for each in outcomes_of(run.scenario.expect, run.metrics, run.groups, run.fidelity.verdict)
+    ]
 
 
 def partial_legend(metrics: list[Headline]) -> str:

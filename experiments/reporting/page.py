@@ -19,8 +19,8 @@ from minicast.experiments.reporting.ablation import ablation_chapters
 from minicast.experiments.reporting.blocks import Cell, Chapter, Table
 from minicast.experiments.reporting.commands import commands
 from minicast.experiments.reporting.comparison import comparison, policy_groups
-from minicast.experiments.reporting.embedding import figure_address, picture_address
-from minicast.experiments.reporting.headline import headlines, partial_legend, run_names, shortfalls
+from minicast.experiments.reporting.embedding import figure_address, picture_address, svg_address
+from minicast.experiments.reporting.headline import expectation_lines, headlines, partial_legend, run_names, shortfalls
 from minicast.experiments.reporting.links import link_chapters
 from minicast.experiments.reporting.playback import playback_chapters
 from minicast.experiments.reporting.protocols import protocol_chapters
@@ -96,6 +96,7 @@ def _contents(runs: list[Run]) -> dict[str, Any]:
         "verdict": max((run.fidelity.verdict for run in runs), key=_VERDICTS.index),
         "measurements": details.fidelity_measurements(runs),
         "shortfalls": shortfalls(runs),
+        "expectations": expectation_lines(runs),
         "headlines": figures,
         "partial_mark": PARTIAL_MARK,
         "legend": partial_legend(figures),
@@ -161,6 +162,7 @@ def _templates() -> Environment:
         "cell": _format_cell,
         "figure_address": figure_address,
         "picture_address": picture_address,
+        "svg_address": svg_address,
         "numeric_columns": _numeric_columns,
         "kind": lambda block: type(block).__name__,
     }
@@ -180,7 +182,7 @@ def _numeric_columns(table: Table) -> set[int]:
 
 
 def _is_number(cell: Cell) -> bool:
-    """A change is written out with its sign, and a partial figure with its mark."""
+    """A change is written out with its sign, a partial figure with its mark, and a mean with its interval."""
     if isinstance(cell, str):
-        return bool(re.fullmatch(rf"[-+{PARTIAL_MARK}][\d,.]+", cell))
+        return bool(re.fullmatch(rf"[-+{PARTIAL_MARK}][\d,.]+|[-+\N{{MINUS SIGN}}]?[\d.]+ ± [\d.]+\W*", cell))
     return cell is None or (isinstance(cell, Real) and not isinstance(cell, bool))

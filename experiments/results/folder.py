@@ -14,6 +14,8 @@ from typing import Any
 
 from minicast.common.errors import InputError, writing
 from minicast.common.files.json import read_json
+from minicast.experiments.results.expectations import outcomes_of
+from minicast.experiments.results.inputs import inputs_of
 from minicast.experiments.results.run import Fidelity, Run
 from minicast.experiments.scenario.load import dump_scenario, load_scenario
 from minicast.experiments.scenario.schema import Scenario
@@ -23,7 +25,7 @@ FORMAT = 1
 _OTHER_FOLDER = "Choose another --out."
 _UNFINISHED = Fidelity("invalid", ["The run has not been judged. `minicast report` judges what it measured."])
 _STORED_FIELDS = ("policy", "engine", "status", "elapsed_s", "network", "notes", "error", "environment")
-_LATER_FIELDS = ("event_counts", "viewers", "varied")
+_LATER_FIELDS = ("event_counts", "viewers", "varied", "inputs")
 """The first release did not write these."""
 
 
@@ -73,11 +75,16 @@ class ResultsFolder:
 
     @classmethod
     def open(cls, path: Path) -> "ResultsFolder":
-        summary = cls.read_summary(path)
+        """With the figures as they were stored. It may also be the subfolder of one run."""
+        is_part = not (path / "summary.json").exists() and (path / "run.json").exists()
+        summary = cls.read_summary(above := path.absolute().parent) if is_part else cls.read_summary(path)
         try:
+            entries = summary["runs"]
+            if is_part:
+                entries = [each | {"path": "."} for each in entries if above / each["path"] == path.absolute()]
             if summary["format"] > FORMAT:
                 raise InputError(f"format {summary['format']} is too new", file=path, fix="Upgrade minicast.")
-            return cls(path.absolute(), [_read_run(_within(path, entry["path"])) for entry in summary["runs"]])
+            return cls(path.absolute(), [_read_run(_within(path, entry["path"]), entry) for entry in entries])
         except (KeyError, TypeError) as error:
             raise InputError(f"not a results folder of minicast's ({error!r})", file=path) from None
 
@@ -94,6 +101,9 @@ class ResultsFolder:
         self.runs.append(run)
         return run
 
+    def keep_inputs(self, run: Run) -> None:
+        run.inputs = {each.key: each.keep(self.path, run.folder) for each in inputs_of(run.scenario)}
+
     def summary(self) -> dict[str, Any]:
         entries = [
             {
@@ -109,6 +119,7 @@ class ResultsFolder:
                 "fidelity": asdict(run.fidelity),
                 "metrics": run.metrics,
                 "groups": run.groups,
+                "expectations": [*outcomes_of(run.scenario.expect, run.metrics, run.groups, run.fidelity.verdict)],
                 "notes": run.notes,
                 "environment": run.environment,
             }
@@ -159,11 +170,12 @@ def _within(folder: Path, relative: str) -> Path:
     return inner
 
 
-def _read_run(folder: Path) -> Run:
+def _read_run(folder: Path, entry: dict[str, Any]) -> Run:
     stored = read_json(folder / "run.json")
     scenario = load_scenario(folder / "scenario.yaml", stored=True)
     values = {key: stored[key] for key in _STORED_FIELDS} | {key: stored.get(key) for key in _LATER_FIELDS}
-    return Run(folder, scenario, **values)
+    values |= {key: entry.get(key) or {} for key in ("metrics", "groups")}
+    return Run(folder, scenario, **values, fidelity=Fidelity(**entry["fidelity"]))
 
 
 def plain_number(value: Any) -> float | int | None:

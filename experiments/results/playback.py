@@ -25,9 +25,11 @@ from minicast.common.events.playback import (
     ViewerJoined,
     ViewerLeft,
 )
+from minicast.common.events.segments import TrackScored
 from minicast.common.events.testbed import HostState, Killed, Started, Traffic
 from minicast.common.grouping import grouped
 from minicast.experiments.plan.video import track_at
+from minicast.experiments.results.experience import fairness, qoe_metrics, weights_of
 from minicast.experiments.results.metric import Metric, Metrics
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.screen import Stay, screen_metrics
@@ -56,6 +58,9 @@ METRICS = [
     Metric("dropped_frames_pct", "measured", "lower", "Of the frames that play went past, those not shown."),
     Metric("damaged_frames_pct", "measured", "lower", "Of the frames shown, those spoilt by loss on the first mile."),
     Metric("vmaf", "measured", "higher", "Of a sample of the frames shown, against the source.", "VMAF", True),
+    Metric("qoe", "measured", "higher", "The MMSys 2020 challenge's score, for each segment of time.", "QoE"),
+    Metric("qoe_linear", "measured", "higher", "Yin et al.'s linear score, likewise."),
+    Metric("fairness", "measured", "higher", "Jain's index of the viewers' `delivered_kbps`."),
     Metric("failed_fetches", "measured", "lower", "Requests that failed or were given up.", "Failed fetches"),
     Metric("skipped_s", "measured", "lower", "Video left out to catch up, in total.", "Skipped", True),
     Metric("latency_p50_ms", "measured", "lower", "Capture to screen, over all frames read.", "Median latency", True),
@@ -89,7 +94,8 @@ class Viewing:
     """In a browser."""
     heard: list[Heard] = field(default_factory=list)
     claims: list[LatencyClaimed] = field(default_factory=list)
-    scores: list[float] = field(default_factory=list)
+    scores: list[tuple[float, float]] = field(default_factory=list)
+    """VMAF, with a weight."""
     damaged_s: float = 0.0
 
     @property
@@ -131,6 +137,11 @@ class Viewing:
         return [mark.latency_ms - latencies_ms[at] for mark, at in showing if abs(shown_s[at] - mark.t) < _TOGETHER_S]
 
     @property
+    def delivered_bps(self) -> float | None:
+        bits, stayed_s = [stay.played_bits for stay in self.stays], sum(stay.duration_s for stay in self.stays)
+        return None if None in bits else sum(filter(None, bits)) / (stayed_s or 1.0)
+
+    @property
     def switches(self) -> int:
         return sum(a.channel == b.channel and a.track != b.track for a, b in pairwise(self.played))
 
@@ -161,11 +172,15 @@ def viewings(run: Run) -> list[Viewing]:
     for claim in run.events(LatencyClaimed):
         viewing(claim).claims.append(claim)
     for scored in run.events(Scored):
-        viewing(scored).scores.append(scored.vmaf)
+        viewing(scored).scores.append((scored.vmaf, 1.0))
     for started in run.events(PlaybackStarted):
         viewing(started).startups_s.append(started.startup_s)
     for played in run.events(Played):
         viewing(played).played.append(played)
+    if qualities := {each.track: each.vmaf for each in run.events(TrackScored)}:
+        for played in run.events(Played):
+            if played.number < len(own := qualities.get(played.track, ())):
+                viewing(played).scores.append((own[played.number], played.played_s))
     stalled_since: dict[str, float] = {}
     for event in run.events(StallStarted, StallEnded, ViewerLeft, Killed, HostState):
         if event.t > run.elapsed_s:
@@ -273,7 +288,10 @@ def _whose_stall_ends(event: Event, stalled: Collection[str], by_name: dict[str,
 
 def playback_metrics(run: Run, audience: Sequence[Viewing] | None = None) -> Metrics:
     """By default, of all viewers."""
-    metrics = summarise(viewings(run) if audience is None else audience)
+    audience = viewings(run) if audience is None else audience
+    metrics = summarise(audience) | qoe_metrics(
+        [stay for each in audience for stay in each.stays], weights_of(run.scenario)
+    )
     return {**metrics, "frames_decoded": None} if run.engine == "model" else metrics
 
 
@@ -307,6 +325,7 @@ def summarise(audience: Sequence[Viewing]) -> Metrics:
         "viewers_without_picture": sum(each.without_picture for each in audience) if audience else None,
         **screen_metrics([stay for each in audience for stay in each.stays]),
         **_smoothness(audience),
+        "fairness": fairness([each.delivered_bps for each in audience if each.stays]),
         "failed_fetches": sum(failures) if audience and len(failures) == len(audience) else None,
         "skipped_s": round(sum(each.skipped_s for each in watching), 3) if watching else None,
         "frames_read_pct": round(100 * len(latencies_ms) / due, 1) if due else None,
@@ -329,7 +348,7 @@ def _smoothness(audience: Sequence[Viewing]) -> Metrics:
         "freezes": len(gaps_s) if stays else None,
         "dropped_frames_pct": percent(lost_s + skipped_s, played_s + skipped_s),
         "damaged_frames_pct": percent(sum(each.damaged_s for each in audience), played_s - lost_s),
-        "vmaf": round(fmean(scores), 1) if scores else None,
+        "vmaf": round(fmean(*zip(*scores, strict=True)), 1) if scores else None,
     }
 
 

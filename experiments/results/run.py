@@ -9,6 +9,7 @@ from typing import Any, Literal
 from minicast.common.events import AnyEvent, Record, read_records, typed
 from minicast.common.grouping import grouped
 from minicast.experiments.plan.plan import Plan
+from minicast.experiments.results.inputs import InputRecord
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine
 
@@ -48,6 +49,8 @@ class Run:
     """The group of each. The first release did not record them."""
     varied: dict[str, str] | None = None
     """Its values of the keys that `--vary` named."""
+    inputs: dict[str, InputRecord] | None = None
+    """By the scenario's key. The first release kept none."""
     groups: dict[str, dict[str, float | int | None]] = field(default_factory=dict)
     """The viewers' metrics, for each group alone."""
     _events: dict[type, list[Any]] = field(default_factory=dict, init=False)

@@ -39,7 +39,7 @@ class Stay:
 
     @property
     def moving_s(self) -> float:
-        return float(self._lengths_s @ [_seen_share(each) for each in self.played])
+        return float(self.lengths_s @ [_seen_share(each) for each in self.played])
 
     @property
     def frozen_at_end_s(self) -> float:
@@ -49,7 +49,7 @@ class Stay:
             return 0.0
         start_s = self.played[seen[-1]].t
         over_s = sum(until_s - from_s for from_s, until_s in self.stalls if start_s <= from_s < until_s < self.until_s)
-        return max(0.0, float(self.until_s - start_s - over_s - self._lengths_s[seen[-1]]))
+        return max(0.0, float(self.until_s - start_s - over_s - self.lengths_s[seen[-1]]))
 
     @property
     def played_bits(self) -> float | None:
@@ -98,17 +98,17 @@ class Stay:
         showing = np.searchsorted(starts_s, times_s, side="right") - 1
         run_s = self._unstalled_s(times_s) - self._unstalled_s(starts_s)[showing]
         frames = np.maximum(1, np.round(played_s * self.fps))[showing]
-        frame = np.minimum(np.floor(frames * run_s / np.maximum(self._lengths_s[known][showing], 1e-9)), frames - 1)
+        frame = np.minimum(np.floor(frames * run_s / np.maximum(self.lengths_s[known][showing], 1e-9)), frames - 1)
         return times_s, firsts_s[known][showing] + frame / self.fps
 
     @cached_property
-    def _lengths_s(self) -> Floats:
+    def lengths_s(self) -> Floats:
         """How long each segment ran: to the next, less stalls, but no longer than its frames can last.
 
         So a player that falls silent is frozen, though it logs no stall.
         """
         between_s = np.diff(self._unstalled_s(np.array([*(each.t for each in self.played), self.until_s])))
-        return np.minimum(between_s, np.array([each.played_s for each in self.played]) / SLOWEST_SPEED)
+        return np.minimum(between_s, [each.played_s / (each.slowest_speed or SLOWEST_SPEED) for each in self.played])
 
     def _unstalled_s(self, times_s: Floats) -> Floats:
         """These times on a clock that stands still during stalls."""

@@ -2,12 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.stats import t as student
+from scipy.special import stdtrit
+
+from minicast.common.grouping import grouped
 
 Row = dict[str, Any]
 Point = tuple[str, ...]
@@ -20,6 +23,10 @@ class Estimate(NamedTuple):
     margin: float | None
     """Half of the 95% confidence interval, by Student's t. One value gives none."""
 
+    @property
+    def excludes_zero(self) -> bool | None:
+        return None if self.margin is None else abs(self.mean) > self.margin
+
     def text(self, decimals: int) -> str:
         return f"{self.mean:.{decimals}f}" + ("" if self.margin is None else f" ± {self.margin:.{decimals}f}")
 
@@ -31,7 +38,23 @@ def estimate(by_seed: ArrayLike) -> Estimate:
     mean = float(values.mean()) if count else math.nan
     if count < 2:
         return Estimate(mean, None)
-    return Estimate(mean, float(student.ppf(0.975, count - 1) * values.std(ddof=1) / count**0.5))
+    return Estimate(mean, float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / count**0.5))
+
+
+def difference(values: Mapping[Any, float], baseline: Mapping[Any, float]) -> Estimate:
+    """Paired if both have the same seeds. Otherwise by Welch's test, or by one side's spread if the other has none."""
+    if values.keys() == baseline.keys():
+        return estimate([values[seed] - baseline[seed] for seed in values])
+    one, other = (np.array([*each.values()], float) for each in (values, baseline))
+    mean, spread = float(one.mean() - other.mean()), [each for each in (one, other) if len(each) > 1]
+    if not spread:
+        return Estimate(mean, None)
+    shares = [(each if len(each) > 1 else spread[0]).var(ddof=1) / len(each) for each in (one, other)]
+    if len(spread) == 1 or not sum(shares):
+        freedom = len(spread[0]) - 1.0
+    else:
+        freedom = sum(shares) ** 2 / (shares[0] ** 2 / (len(one) - 1) + shares[1] ** 2 / (len(other) - 1))
+    return Estimate(mean, float(stdtrit(freedom, 0.975) * math.sqrt(sum(shares))))
 
 
 def means_and_margins(by_point: Iterable[ArrayLike]) -> NDArray[np.float64]:
@@ -56,11 +79,13 @@ def running_mean(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def samples(rows: list[Row], keys: list[str], metric: str) -> Samples:
-    """Without invalid runs, whose figures show the machine."""
+    """Without invalid runs, whose figures show the machine. Repeats are averaged."""
     found: Samples = defaultdict(lambda: defaultdict(dict))
-    for row in rows:
-        if row.get(metric) is not None and row["verdict"] != "invalid":
-            found[tuple(row[key] for key in keys)][row["policy"]][row["seed"]] = row[metric]
+    valid = (row for row in rows if row.get(metric) is not None and row["verdict"] != "invalid")
+    for (point, policy, seed), repeats in grouped(
+        valid, lambda row: (tuple(map(row.__getitem__, keys)), row["policy"], row["seed"])
+    ).items():
+        found[point][policy][seed] = fmean(row[metric] for row in repeats)
     return found
 
 

@@ -22,6 +22,7 @@ from minicast.experiments.results.run import Fidelity, Run
 from minicast.experiments.runner.forecast import overload_warning
 from minicast.experiments.runner.observer import Observer
 from minicast.experiments.runner.publishing import publish
+from minicast.experiments.runner.repeating import what_differs
 from minicast.experiments.runner.variants import Variant
 from minicast.experiments.scenario.stage import Engine
 from minicast.topologies.testbed import machine
@@ -60,8 +61,7 @@ def run_emulations(
     prepared = prepare_emulation(variants, observer)
     with _results(variants, out, observer, report) as results:
         for variant, (backend, plan) in zip(variants, prepared, strict=True):
-            run = results.add_run(variant.scenario, variant.policy, "emulation", describe_environment(backend))
-            run.varied = variant.varied
+            run = _begin(results, variant, "emulation", backend)
             run.adopt(plan)
             results.save()
             with _failing_alone(run, results):
@@ -79,8 +79,7 @@ def run_models(variants: list[Variant], out: Path | None, observer: Observer, re
         raise InputError(cause, fix="Use `minicast run`.")
     with seldom_collected(), _results(variants, out, observer, report) as results:
         for variant in variants:
-            run = results.add_run(variant.scenario, variant.policy, "model", describe_environment(None))
-            run.varied = variant.varied
+            run = _begin(results, variant, "model", None)
             results.save()
             with _failing_alone(run, results):
                 _model(run, partial(_step, observer, run, variants))
@@ -97,6 +96,14 @@ def run_on(engine: str, variants: list[Variant], out: Path | None, observer: Obs
     return run_emulations(variants, out, False, observer, report)
 
 
+def _begin(results: ResultsFolder, variant: Variant, engine: Engine, backend: machine.Backend | None) -> Run:
+    run = results.add_run(variant.scenario, variant.policy, engine, describe_environment(backend))
+    run.varied, run.inputs = variant.varied, variant.inputs
+    if run.inputs is None:
+        results.keep_inputs(run)
+    return run
+
+
 @contextlib.contextmanager
 def _results(variants: list[Variant], out: Path | None, observer: Observer, report: bool) -> Iterator[ResultsFolder]:
     seeds = {variant.scenario.seed for variant in variants}
@@ -107,9 +114,12 @@ def _results(variants: list[Variant], out: Path | None, observer: Observer, repo
                 yield results
             results.interrupted = sum(run.status != "interrupted" for run in results.runs) < len(variants)
             observer.step("Writing the results")
-            for run in results.runs:
+            for run, variant in zip(results.runs, variants, strict=False):
                 with _failing_alone(run, results):
                     evaluate(run)
+                for note in what_differs(run, variant.earlier) if variant.earlier else ():
+                    run.notes.append(note)
+                    observer.note(note)
             publish(results, report)
         if results.raised and all(run.status == "failed" for run in results.runs):
             raise results.raised[0]

@@ -22,11 +22,11 @@ def publish(results: ResultsFolder, report: bool = True) -> None:
 
 
 def rebuild(folder: Path) -> ResultsFolder:
+    ResultsFolder.read_summary(folder)  # one run of a comparison has no report of its own
     results = ResultsFolder.open(folder)
-    for run, stored in zip(results.runs, ResultsFolder.read_summary(folder)["runs"], strict=True):
-        damage = find_damage(run)
+    for run in results.runs:
+        damage, figures, run.metrics, run.groups = find_damage(run), run.metrics, {}, {}
         evaluate(run)
-        figures = stored.get("metrics") or {}
         # If a log lost whole lines before its events were counted, only this comparison shows it.
         if (frames := figures.get("frames_decoded") or 0) > (found := run.metrics.get("frames_decoded") or 0):
             damage = damage or f"they show {found} decoded frames, where the summary has {frames}"

@@ -19,8 +19,8 @@ from pydantic import (
 )
 
 from minicast.common import units
-from minicast.common.errors import suggest
-from minicast.common.own_policy import file_and_class
+from minicast.common.errors import InputError, suggest
+from minicast.common.policy_names import file_and_class, joined, split_parameters
 
 
 class CommandLineText(str):
@@ -101,8 +101,14 @@ def _locate(written: Any, info: ValidationInfo) -> Any:
 
 
 def _locate_policy(written: Any, info: ValidationInfo) -> Any:
-    parts = file_and_class(written) if isinstance(written, str) else None
-    return f"{_locate(type(written)(parts[0]), info)}:{parts[1]}" if parts else written
+    if not isinstance(written, str):
+        return written
+    try:
+        bare, parameters = split_parameters(written)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    parts = file_and_class(bare)
+    return joined(f"{_locate(type(written)(parts[0]), info)}:{parts[1]}" if parts else bare, parameters)
 
 
 def _on_or_off(written: Any) -> Any:
@@ -144,4 +150,5 @@ Name = Annotated[str, AfterValidator(_check_name)]
 ON_OR_OFF = BeforeValidator(_on_or_off)
 """For an optional section: `true` stands for its defaults, and `false` for its absence."""
 PolicyName = Annotated[str, BeforeValidator(_locate_policy)]
-"""A built-in or installed policy, or `FILE.py:CLASS` with the file made absolute. Reading one runs no code."""
+"""A built-in or installed policy, or `FILE.py:CLASS` with the file made absolute, and then any parameters in
+brackets. Reading one runs no code."""

@@ -11,8 +11,10 @@ from pydantic import Field, create_model, field_validator
 
 from minicast.algorithms.decision import Decision
 from minicast.experiments.scenario.events import EventSettings
+from minicast.experiments.scenario.expectations import ExpectationText
 from minicast.experiments.scenario.fields import Duration, InputPath, Name, Section, Unused, after_the_end, default
 from minicast.experiments.scenario.network import NetworkSettings
+from minicast.experiments.scenario.sphere import OR_ONE
 from minicast.experiments.scenario.stage import PIPELINE, Stage, load_stage
 from minicast.experiments.scenario.video import RungSettings, VideoSettings
 from minicast.experiments.scenario.viewers import ViewerSettings
@@ -47,6 +49,9 @@ class Scenario(Section):
     events: list[EventSettings] = default([])
     video: VideoSettings = default({})
     viewers: ViewerSettings = default({})
+    expect: Annotated[list[ExpectationText], OR_ONE] = default([])
+    """Such as `latency_p95_ms < 1000`, or `GROUP.METRIC` for one group. The exit status is 3 unless all hold, in a run
+    that is `ok`."""
 
     @field_validator("format")
     @classmethod

@@ -1,44 +1,53 @@
-"""Hands jobs to Dask, and yields their outcomes as they come."""
+"""Runs jobs on this machine's cores or on a Dask cluster, and yields their outcomes as they come."""
 
-import logging
 import os
 import uuid
-from collections.abc import Iterator
-
-import dask.config
-from distributed import Client, as_completed
+from collections.abc import Generator, Iterator
+from concurrent import futures as threads
+from typing import TYPE_CHECKING
 
 from minicast.common.errors import InputError
 from minicast.experiments.sweeps.parcels import PackedCell, archive
-from minicast.experiments.sweeps.worker import Outcome, run_job
+from minicast.experiments.sweeps.worker import Outcome, end_processes, run_job
 
-
-def connect(scheduler: str | None, engine: str) -> Client:
-    if scheduler is None:
-        threads = 1 if engine == "emulation" else os.cpu_count()
-        # Whoever reaches a scheduler can run code through it, so this one talks only within the process. Dask opens
-        # its HTTP ports in any case; they stay on loopback and serve nothing.
-        with dask.config.set({f"distributed.{part}.http.routes": [] for part in ("scheduler", "worker")}):
-            return Client(
-                processes=False,
-                protocol="inproc://",
-                n_workers=1,
-                threads_per_worker=threads,
-                silence_logs=logging.CRITICAL,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                worker_dashboard_address="127.0.0.1:0",
-            )
-    try:
-        return Client(scheduler, timeout="15s")
-    except (OSError, ValueError) as error:
-        fix = "Start one with `dask scheduler`, and give its address like tcp://HOST:8786."
-        raise InputError(f"no Dask scheduler answers ({error})", place=f"--scheduler {scheduler}", fix=fix) from None
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def outcomes(
-    client: Client, jobs: list[PackedCell], archives: dict[str, bytes]
+    scheduler: str | None, jobs: list[PackedCell], archives: dict[str, bytes]
+) -> Generator[tuple[PackedCell, Outcome], None, None]:
+    if scheduler is None:
+        yield from _from_here(jobs, archives)
+        return
+    from distributed import Client
+
+    try:
+        client = Client(scheduler, timeout="15s")
+    except (OSError, ValueError) as error:
+        fix = "Start one with `dask scheduler`, and give its address like tcp://HOST:8786."
+        raise InputError(f"no Dask scheduler answers ({error})", place=f"--scheduler {scheduler}", fix=fix) from None
+    with client:
+        yield from _from_cluster(client, jobs, archives)
+
+
+def _from_here(jobs: list[PackedCell], archives: dict[str, bytes]) -> Iterator[tuple[PackedCell, Outcome]]:
+    with threads.ThreadPoolExecutor(1 if jobs[0].engine == "emulation" else len(os.sched_getaffinity(0))) as pool:
+        waiting = {pool.submit(run_job, job, *map(archives.__getitem__, job.digests)): job for job in jobs}
+        try:
+            for future in threads.as_completed(waiting):
+                yield waiting.pop(future), future.result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            end_processes()
+
+
+def _from_cluster(
+    client: "Client", jobs: list[PackedCell], archives: dict[str, bytes]
 ) -> Iterator[tuple[PackedCell, Outcome]]:
     """Each job once, even if its worker dies and Dask has to start it again."""
+    from distributed import as_completed
+
     batch = uuid.uuid4().hex[:8]
     # As tasks, and not scattered data, inputs survive the loss of the workers that hold them.
     needed = {digest for job in jobs for digest in job.digests}

@@ -6,11 +6,13 @@ import json
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from minicast.common.errors import InputError
-from minicast.common.own_policy import file_and_class
+from minicast.experiments.results.inputs import InputRecord, inputs_of
 from minicast.experiments.scenario.load import resolved_content
 from minicast.experiments.scenario.schema import Scenario
 
@@ -23,6 +25,8 @@ class Shipped:
 
     digest: str
     member: str
+    suffix: str
+    """A policy's class and parameters."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class PackedCell:
     engine: str
     content: dict[str, Any]
     digests: list[str]
+    inputs: dict[str, InputRecord]
 
 
 def replace_leaves(value: Any, replace: Callable[[Any], Any]) -> Any:
@@ -60,43 +65,29 @@ def extract(content: bytes, folder: Path) -> None:
             Path(packed.extract(entry, folder)).chmod(0o755 if entry.external_attr >> 16 & 0o100 else 0o644)
 
 
-def files_below(path: Path, base: Path) -> dict[str, Path]:
-    files = [each for each in path.rglob("*") if each.is_file()] if path.is_dir() else [path]
-    return {each.relative_to(base).as_posix(): each for each in files}
-
-
 @dataclass
 class Packer:
     command_files: list[Path]
     """The files that the scenario's commands find in their working folder."""
     archives: dict[str, bytes] = field(default_factory=dict)
-    _digests: dict[tuple[Path, ...], str] = field(default_factory=dict)
 
-    def pack(self, scenario: Scenario, engine: str) -> PackedCell:
-        digests: set[str] = set()
-
-        def ship(paths: list[Path], member: str) -> Shipped:
-            digests.add(digest := self._digest(tuple(paths)))
-            return Shipped(digest, member)
-
-        content = resolved_content(scenario, mode="python")
-        for command in content["commands"]:
-            command["folder"] = ship(self.command_files, ".")
-        for stage in scenario.written_stages():
-            for decision in stage.decisions:
-                if parts := file_and_class(name := scenario.policy(decision)):
-                    # The class stays at the end of the member's name, and so of the path on the worker.
-                    content[stage.key][decision.key.partition(".")[2]] = ship([Path(parts[0])], Path(name).name)
-        content = replace_leaves(content, lambda leaf: ship([leaf], leaf.name) if isinstance(leaf, Path) else leaf)
-        key = hashlib.sha256(json.dumps([engine, content], default=vars, sort_keys=True).encode()).hexdigest()[:16]
-        return PackedCell(key, engine, content, sorted(digests))
-
-    def _digest(self, paths: tuple[Path, ...]) -> str:
-        if paths not in self._digests:
-            members = {name: file for path in paths for name, file in files_below(path, path.parent).items()}
-            if sum(file.stat().st_size for file in members.values()) > MAX_INPUT_BYTES:
-                raise InputError("an input of a sweep holds at most 1 GiB", file=paths[0], fix="Use an excerpt.")
-            content = archive(members)
-            self._digests[paths] = hashlib.sha256(content).hexdigest()
-            self.archives[self._digests[paths]] = content
-        return self._digests[paths]
+    def pack(self, scenario: Scenario, engine: str, repeat: int, results: Path) -> PackedCell:
+        """Also keeps its inputs in the sweep's folder, once for all cells."""
+        content, records, digests = (
+            replace_leaves(resolved_content(scenario, mode="python"), lambda leaf: leaf),
+            {},
+            set(),
+        )
+        del content["expect"]  # what is expected of a cell may change without its running again
+        for each in inputs_of(scenario, self.command_files):
+            if each.size_bytes > MAX_INPUT_BYTES:
+                raise InputError("an input of a sweep holds at most 1 GiB", file=each.path, fix="Use an excerpt.")
+            if each.digest not in self.archives:
+                self.archives[each.digest] = archive(each.members)
+            *parents, last = (int(part) if part.isdecimal() else part for part in each.key.split("."))
+            holder = reduce(getitem, parents, content)
+            holder[last] = Shipped(each.digest, each.entry, str(holder[last]).removeprefix(str(each.path)))
+            records[each.key] = each.keep(results, results / "cells" / "any")
+            digests.add(each.digest)
+        work = json.dumps([engine, content, repeat], default=vars, sort_keys=True)
+        return PackedCell(hashlib.sha256(work.encode()).hexdigest()[:16], engine, content, sorted(digests), records)

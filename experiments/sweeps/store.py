@@ -8,6 +8,7 @@ from typing import Any
 
 from minicast.common.errors import InputError, writing
 from minicast.common.files.json import read_json
+from minicast.experiments.results.expectations import outcomes_of
 from minicast.experiments.results.folder import ResultsFolder
 from minicast.experiments.sweeps.parcels import extract
 from minicast.experiments.sweeps.worker import Outcome
@@ -48,12 +49,22 @@ class SweepFolder:
             else:
                 attempt.rename(attempt.with_name(key))
 
-    def record(self, key: str) -> dict[str, Any]:
+    def record(self, key: str, expect: list[str]) -> dict[str, Any]:
         """A cell's columns of the table of results."""
-        if self.is_finished(key):
-            run = read_json(self.path / "cells" / key / "summary.json")["runs"][0]
-            standing = {"status": run["status"], "verdict": run["fidelity"]["verdict"], "error": None}
-            return {**standing, "folder": f"cells/{key}", **run["metrics"]}
+        run = read_json(self.path / "cells" / key / "summary.json")["runs"][0] if self.is_finished(key) else {}
+        standing, metrics = self._standing(key, run), run.get("metrics", {})
+        outcomes = outcomes_of(expect, metrics, run.get("groups", {}), standing["verdict"])
+        unmet = "; ".join(each["expect"] for each in outcomes if not each["met"])
+        return standing | ({"expectations_met": not unmet, "unmet": unmet or None} if expect else {}) | metrics
+
+    def _standing(self, key: str, run: dict[str, Any]) -> dict[str, Any]:
+        if run:
+            return {
+                "status": run["status"],
+                "verdict": run["fidelity"]["verdict"],
+                "error": None,
+                "folder": f"cells/{key}",
+            }
         failure = self.path / "cells" / f"{key}.failed" / "error.txt"
         if failure.exists():
             error = failure.read_text(encoding="utf-8")

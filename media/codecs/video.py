@@ -74,7 +74,7 @@ class ChunkPacker:
         self._number = number
         self._samples += samples
         last = position + 1 == self._cadence.segment_frames
-        if not last and (position + 1) % self._cadence.chunk_frames:
+        if not self._cadence.ends_chunk(index):
             return None
         first = index + 1 - len(self._samples)
         start_ticks = first * self._frame_ticks

@@ -15,7 +15,7 @@ from minicast.media.measure.stamp import Plane
 FOLDER = "unscored"
 _SHORTEST_PERIOD_S, _MOST_SAMPLES = 0.75, 40
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_HEADER = struct.Struct(">ddHHH")
+_HEADER = struct.Struct(">dddddHHH")
 
 
 class Sample(NamedTuple):
@@ -23,11 +23,15 @@ class Sample(NamedTuple):
     shown_s: float
     captured_s: float
     luma: Plane
+    stamp_offset_s: float = 0.0
+    gaze_deg: tuple[float, float] = (0.0, 0.0)
+    """If the picture is a whole sphere."""
 
-    def frame(self) -> av.VideoFrame:
-        luma = self.luma[: len(self.luma) & ~1, : self.luma.shape[1] & ~1]
-        colourless = np.full((len(luma) // 2, luma.shape[1]), 128, np.uint8)
-        return av.VideoFrame.from_ndarray(np.vstack([luma, colourless]), "yuv420p")
+
+def as_frame(luma: Plane) -> av.VideoFrame:
+    luma = luma[: len(luma) & ~1, : luma.shape[1] & ~1]
+    colourless = np.full((len(luma) // 2, luma.shape[1]), 128, np.uint8)
+    return av.VideoFrame.from_ndarray(np.vstack([luma, colourless]), "yuv420p")
 
 
 class Sampler:
@@ -48,7 +52,8 @@ class Sampler:
 
     def keep(self, sample: Sample) -> None:
         channel = sample.channel.encode()
-        header = _HEADER.pack(sample.shown_s, sample.captured_s, *sample.luma.shape, len(channel))
+        times_s = sample.shown_s, sample.captured_s, sample.stamp_offset_s
+        header = _HEADER.pack(*times_s, *sample.gaze_deg, *sample.luma.shape, len(channel))
         with writing(self._file):
             self._file.parent.mkdir(exist_ok=True)
             with self._file.open("ab") as file:
@@ -59,7 +64,8 @@ def read_samples(file: Path) -> Iterator[Sample]:
     """Without a last one that a kill cut short. Their pixels stay on disk until they are used."""
     data = np.memmap(file, np.uint8, "r") if file.stat().st_size else np.empty(0, np.uint8)
     while len(data) >= _HEADER.size:
-        shown_s, captured_s, height, width, name_bytes = _HEADER.unpack(data[: _HEADER.size].tobytes())
+        shown_s, captured_s, offset_s, yaw, pitch, height, width, name_bytes = _HEADER.unpack_from(data.data)
         channel, luma, data = np.split(data[_HEADER.size :], [name_bytes, name_bytes + height * width])
         if len(luma) == height * width:
-            yield Sample(channel.tobytes().decode(), shown_s, captured_s, luma.reshape(height, width))
+            name, plane = channel.tobytes().decode(), luma.reshape(height, width)
+            yield Sample(name, shown_s, captured_s, plane, offset_s, (yaw, pitch))

@@ -2,7 +2,7 @@ from collections import Counter
 
 import numpy as np
 
-from minicast.media.measure.samples import FOLDER, Sample, Sampler, read_samples
+from minicast.media.measure.samples import FOLDER, Sample, Sampler, as_frame, read_samples
 
 
 def test_samples_are_few_and_favour_no_place_in_a_segment(tmp_path):
@@ -21,4 +21,4 @@ def test_a_file_that_a_kill_cut_short_keeps_its_whole_pictures(tmp_path):
     file.write_bytes(file.read_bytes()[:-1])
     (sample,) = read_samples(file)
     assert sample[:3] == ("live", 1.5, 1.0) and (sample.luma == luma).all()
-    assert (sample.frame().width, sample.frame().height) == (6, 4)
+    assert (as_frame(luma).width, as_frame(luma).height) == (6, 4)

@@ -9,7 +9,7 @@ from minicast.agents.player.cmaf import cmaf_piece
 from minicast.agents.player.player import Player
 from minicast.agents.runtime.context import Context
 from minicast.algorithms.adaptation.playout import Piece
-from minicast.algorithms.adaptation.policy import Policy
+from minicast.algorithms.adaptation.policy import RungPolicy
 from minicast.algorithms.multicast.market import PricingConfig
 from minicast.algorithms.multicast.stored.choosers import Granted
 from minicast.algorithms.multicast.stored.client import ChunkClient, ClientConfig
@@ -31,7 +31,7 @@ class StoredFetcher:
     layout: LayerFormat
     joins_s: float
     """The media time of the first chunk."""
-    policy: Policy
+    policy: RungPolicy
     pricing: PricingConfig
 
     async def run(self, context: Context, player: Player) -> None:

@@ -8,6 +8,7 @@ window.sender = (() => {
   const terms = JSON.parse(decodeURIComponent(location.hash.slice(1)));
   const track = new MediaStreamTrackGenerator({ kind: "video" });
   const writer = track.writable.getWriter();
+  const isWanted = (mimeType) => mimeType.toLowerCase() === `video/${terms.codec}`;
   const peers = new Map();
   const tap = new Worker("/minicast-tap.js");
   let filmed = 0;
@@ -59,16 +60,17 @@ window.sender = (() => {
     await peer.setRemoteDescription({ type: "offer", sdp });
     const video = peer.getTransceivers().find((each) => each.receiver.track.kind === "video");
     if (!video) throw new Error("the offer asks for no video");
-    const wanted = [terms.codec, "rtx", "red", "ulpfec"].map((each) => `video/${each}`);
-    const { codecs } = RTCRtpSender.getCapabilities("video");
-    video.setCodecPreferences(codecs.filter((each) => wanted.includes(each.mimeType.toLowerCase())));
     video.direction = "sendonly";
     video.sender.transform = new RTCRtpScriptTransform(tap, { name });
     video.sender.setStreams(new MediaStream([track]));
     await video.sender.replaceTrack(track);
     await peer.setLocalDescription();
     const parameters = video.sender.getParameters();
-    Object.assign(parameters.encodings[0], { maxBitrate: terms.mostBps, maxFramerate: Math.ceil(terms.fps * 1.2) });
+    // Whatever the answer prefers, the browser would send the first codec of the offer.
+    const codec = parameters.codecs.find(({ mimeType }) => isWanted(mimeType));
+    if (!codec) throw new Error(`the offer has no ${terms.codec}`);
+    const limits = { maxBitrate: terms.mostBps, maxFramerate: Math.ceil(terms.fps * 1.2) };
+    Object.assign(parameters.encodings[0], { codec, ...limits });
     await video.sender.setParameters(parameters);
     await gathered;
     return peer.localDescription.sdp;
@@ -77,8 +79,11 @@ window.sender = (() => {
   async function report() {
     const states = [];
     for (const [name, peer] of peers) {
-      for (const { type, targetBitrate, qualityLimitationDurations: limited } of (await peer.getStats()).values()) {
-        if (type === "outbound-rtp") states.push([name, targetBitrate ?? 0, limited?.cpu ?? 0]);
+      const stats = await peer.getStats();
+      for (const { type, framesSent, codecId, targetBitrate, qualityLimitationDurations: limited } of stats.values()) {
+        if (type !== "outbound-rtp" || !framesSent || !stats.has(codecId)) continue;
+        const codec = stats.get(codecId).mimeType.toLowerCase().replace("video/", "");
+        states.push([name, codec, targetBitrate ?? 0, limited?.cpu ?? 0]);
       }
     }
     window.toMinicast(JSON.stringify({ lateS, coded, peers: states }));

@@ -8,9 +8,10 @@ from functools import partial
 from typing import Protocol
 
 from minicast.algorithms.adaptation.playout import Piece, Playout, PlayoutSettings
-from minicast.algorithms.adaptation.policy import Download, Policy, Snapshot
+from minicast.algorithms.adaptation.policy import RungPolicy, Snapshot
 from minicast.algorithms.multicast.events import ChunkReceived
 from minicast.algorithms.multicast.stored.library import Layer, LayerName, Library, Wire
+from minicast.algorithms.snapshots import Download
 from minicast.common.events.playback import Requested
 from minicast.common.protocols.chunks import ChunkMessage, Part, Refusal, Request
 
@@ -58,7 +59,7 @@ class ChunkClient:
         config: ClientConfig,
         library: Library,
         wire: Wire,
-        policy: Policy,
+        policy: RungPolicy,
         screen: Screen,
         make_piece: Callable[[int, list[Layer]], Piece],
     ) -> None:
@@ -134,6 +135,7 @@ class ChunkClient:
             target_buffer_s=config.buffer_s,
             playing=self._screen.playout.playing,
             last_rung=self._requested - 1 if self._requested else None,
+            throughputs_bps=tuple(each.throughput_bps for each in self._downloads),
             downloads=tuple(self._downloads),
         )
 

@@ -4,10 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from minicast.agents.player.player import Picture, PlayerConfig
 from minicast.agents.player.screen import Screen
 from minicast.agents.runtime.context import Context
 from minicast.algorithms.adaptation.playout import Piece
+from minicast.media.measure.stamp import Plane
 from minicast.media.packaging.cmaf import TrackHeader
 
 
@@ -20,6 +23,9 @@ class _Stamp:
 
     def jpeg(self) -> bytes:
         return b""
+
+    def brightness(self) -> tuple[Plane, tuple[float, float]]:
+        return np.zeros((0, 0), np.uint8), (0.0, 0.0)
 
 
 class _BlankScreen(Screen):

@@ -13,6 +13,7 @@ from aiohttp import ClientError
 from aiohttp.http import HttpProcessingError
 
 from minicast.common.events import Clock
+from minicast.common.events.segments import TrackScored
 from minicast.common.events.testbed import Grown, HostState, RunEnded
 from minicast.common.linux.quiet import quiet_solver
 from minicast.common.scheduler import Scheduler
@@ -80,6 +81,8 @@ class _Simulation:
     def _begin(self) -> None:
         plan = self._plan
         self._grow(plan.network)
+        for track, vmaf in plan.qualities.items():
+            self._log.emit(TrackScored(track, list(vmaf)))
         if plan.services:
             # This loads OS-Ken, which plain routing does not need.
             from minicast.experiments.engines.model.services import Services

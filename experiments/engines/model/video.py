@@ -1,6 +1,6 @@
 """What stands in for the encoders and decoders that all stages share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import repeat
@@ -13,28 +13,30 @@ from minicast.experiments.engines.model.machine import spend_cpu
 from minicast.experiments.engines.model.screen import with_blank_screen
 from minicast.experiments.plan.plan import Plan
 from minicast.media.codecs.cost import encoding_cores
-from minicast.media.codecs.recorded import RecordedEncoder, Recording, record
+from minicast.media.codecs.recorded import RecordedEncoder, Recording
 from minicast.media.track import Rung
 
 
 @dataclass(frozen=True)
 class RecordedEncoding(Encoding):
-    recordings: dict[Rung, Recording] = field(kw_only=True)
+    recorded: dict[Rung, Recording] = field(kw_only=True)
 
     @classmethod
     def of(cls, real: Encoding) -> "RecordedEncoding":
-        return cls(**vars(real), recordings=recordings_of(real))
+        return cls(**vars(real), recorded=real.recordings())
 
     def encoder(self, rung: Rung) -> RecordedEncoder:
         fps = self.cadence.fps
-        return RecordedEncoder(self.recordings[rung], partial(spend_cpu, encoding_cores(rung, fps, self.preset) / fps))
+        return RecordedEncoder(self.recorded[rung], partial(spend_cpu, encoding_cores(rung, fps, self.preset) / fps))
 
     def pictures(self) -> Iterator[None]:
         return repeat(None)
 
 
-def recordings_of(real: Encoding) -> dict[Rung, Recording]:
-    return {rung: record(real.source, rung, real.cadence, real.preset, real.stamp_width) for rung in real.rungs}
+def note_qualities(plan: Plan, recordings: Mapping[Rung, Recording]) -> None:
+    for rung, recording in recordings.items():
+        if rung.name not in plan.qualities:
+            plan.qualities[rung.name] = recording.segment_vmaf(plan.duration_s)
 
 
 def stand_in_for_video(plan: Plan) -> None:
@@ -43,7 +45,12 @@ def stand_in_for_video(plan: Plan) -> None:
         plan.notes.append(
             "The model sends blank frames with the sizes of a real encoding, and calculates codecs' timing."
         )
-    plan.replace_configs(BroadcasterConfig, lambda real: replace(real, encoding=RecordedEncoding.of(real.encoding)))
+
+    def recorded(real: BroadcasterConfig) -> BroadcasterConfig:
+        note_qualities(plan, (encoding := RecordedEncoding.of(real.encoding)).recorded)
+        return replace(real, encoding=encoding)
+
+    plan.replace_configs(BroadcasterConfig, recorded)
     plan.replace_configs(PlayerConfig, with_blank_screen)
     plan.replace_configs(PlayerConfig, _without_pictures)
 

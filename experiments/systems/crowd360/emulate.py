@@ -20,6 +20,8 @@ from minicast.experiments.systems.crowd360 import setup
 from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings
 from minicast.experiments.systems.crowd360.steady import plan_steady_state
+from minicast.media.originals import Original, Sphere
+from minicast.media.source.clip import prepare_source
 from minicast.media.sphere.geometry import FieldOfView
 from minicast.media.sphere.panorama import open_panorama, panorama_notes
 from minicast.media.sphere.tiles import Tiling, cut_ahead
@@ -104,12 +106,21 @@ def _signal(cell: RadioCell, rates_bps: Floats) -> Signal:
 
 
 def _source(scenario: Scenario, plan: Plan, tiling: Tiling) -> TileSource:
+    view = FieldOfView(*scenario.settings(Crowd360Settings).requesters.view_deg)
+    sphere, stamp_width = Sphere(tiling.grid, view, tiling.panorama_size), min(step.width for step in tiling.ladder)
     if plan.feeds:
         plan.notes.append(f"The base station cuts its tiles live from the channel '{plan.feeds[0].channel}'.")
+        filmed, flat = plan.original_of(plan.feeds[0].channel)
+        if flat:
+            plan.originals[setup.CHANNEL] = filmed, replace(flat, stamp_width=stamp_width, sphere=sphere)
         return FeedSource(plan.feeds[0].channel, plan.feeds[0].endpoints["dash"])
     clip = open_panorama(scenario.video.source, tiling.panorama_size)
     plan.notes += panorama_notes(scenario.video.source, clip)
-    return ClipSource(cut_ahead(clip, tiling, scenario.duration))
+    cut, cadence = cut_ahead(clip, tiling, scenario.duration), tiling.cadence
+    source = prepare_source(clip, tiling.panorama_size, cadence.fps, cut.segments * cadence.segment_s)
+    original = Original(source, stamp_width, cut.segments * cadence.segment_frames, sphere)
+    plan.originals[setup.CHANNEL] = setup.CHANNEL, original
+    return ClipSource(cut)
 
 
 def _start_devices(scenario: Scenario, cell: RadioCell, plan: Plan, server: device.DeviceConfig) -> None:

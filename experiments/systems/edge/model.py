@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from minicast.agents.edge.allocator import AllocatorConfig
 from minicast.agents.edge.server import ServerConfig
 from minicast.experiments.engines.model.machine import spend_cpu
-from minicast.experiments.engines.model.video import recordings_of
+from minicast.experiments.engines.model.video import note_qualities
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.streams import encoding_of
 from minicast.experiments.scenario.schema import Scenario
@@ -53,7 +53,8 @@ def model(scenario: Scenario, plan: Plan) -> None:
     # Our transcoder is one thread. The paper's tasks may need several cores, so they must be able to use them.
     may_spread = scenario.settings(EdgeSettings).profile != "measured"
     cores = dict(zip(setup.tracks, setup.cpu_cores, strict=False))
-    transcoders = _Transcoders(recordings_of(encoding_of(scenario, plan)), cores, may_spread)
+    transcoders = _Transcoders(encoding_of(scenario, plan).recordings(), cores, may_spread)
+    note_qualities(plan, transcoders.recordings)
     plan.replace_configs(ServerConfig, lambda real: replace(real, quota=None, new_transcoder=transcoders))
     for server, quota_cores in zip(setup.servers, setup.quota_cores, strict=True):
         plan.network.hosts[server].cpu_cores = max(LEAST_CORES, quota_cores)

@@ -28,6 +28,7 @@ from minicast.experiments.systems.multicast.stored.steady import plan_stored_ste
 from minicast.experiments.systems.multicast.tiled.emulate import TiledVideo, prepare_tiles
 from minicast.media.codecs.svc.layers import LayerFormat
 from minicast.media.codecs.svc.loop import LayeredLoop, encode_loop, loop_source
+from minicast.media.originals import layered_original
 from minicast.media.source.clip import Clip, open_clip
 from minicast.media.sphere.layered import TiledLoop
 
@@ -77,6 +78,10 @@ def _prepare_layers(setup: MulticastSetup, plan: Plan) -> tuple[Catalogue, Layer
     layout = LayerFormat(width, height, round(video.fps), video.segment_frames, settings.layer_rates_bps)
     loop = None if plan.feeds else encode_ahead(clip, layout, plan.duration_s)
     if loop:
+        original = layered_original(
+            loop_source(clip, (width, height), layout, plan.duration_s)[0], layout, loop.segments
+        )
+        plan.originals |= {channel: (channel, original) for channel in setup.pricing.channels}
         plan.notes += [f"Footage: {clip.credit}."] if clip.credit else []
         _note_loop(plan, loop, is_live=not settings.is_stored)
     return Catalogue(setup.pricing.channels, layout), loop

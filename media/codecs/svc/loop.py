@@ -52,8 +52,7 @@ def encode_loop(
         encoder = LayerEncoder(layout)
         for index, whole in enumerate(islice(source.frames(), segments * layout.segment_frames)):
             picture = crop(whole, *corner, layout.width, layout.height) if corner else whole
-            # Less than the true smallest width, because a base layer has few bits to spend on the stamp.
-            stamp_frame(picture, round(1000 * index / layout.fps), layout.width // layout.divisors[0] * 2 // 3)
+            stamp_frame(picture, round(1000 * index / layout.fps), stamp_width_of(layout))
             encoder.add(picture)
             position, within = divmod(index + 1, layout.segment_frames)
             if not within:
@@ -62,6 +61,11 @@ def encode_loop(
 
     key = (2, file_identity(source.path), layout, segments, corner)
     return LayeredLoop(cached("layers", key, encode), layout, segments)
+
+
+def stamp_width_of(layout: LayerFormat) -> int:
+    """Less than the true smallest width, because a base layer has few bits to spend on the stamp."""
+    return layout.width // layout.divisors[0] * 2 // 3
 
 
 def _file(folder: Path, position: int, layer: int) -> Path:

@@ -57,7 +57,7 @@ pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[3]
 INPUTS = yaml.load(Path(__file__).with_name("every_key.yaml").read_text(), yaml.BaseLoader)
-DESCRIPTIVE = [("name",), ("description",), ("viewers", "groups", "*", "name")]
+DESCRIPTIVE = [("name",), ("description",), ("expect",), ("viewers", "groups", "*", "name")]
 ITEM = "*"
 TIMETABLE = {"packet_times_ms", "packet_start_s"}  # a trace hands them on to its parts; only the testbed follows them
 STAND_INS = "experiments/systems/*/model.py"

@@ -6,6 +6,7 @@ from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from http import HTTPStatus
 from typing import NamedTuple
+from urllib.parse import urljoin
 
 from minicast.agents.player.cmaf import cmaf_piece
 from minicast.agents.player.fetching import stream_start_s
@@ -18,6 +19,7 @@ from minicast.experiments.engines.model.machine import simulated_machine
 from minicast.experiments.engines.model.streams import Listener
 from minicast.media.packaging.cmaf import ChunkReader, read_init
 from minicast.media.packaging.mpd import Manifest, Representation, read_mpd
+from minicast.media.packaging.sizes import Sizes, read_sizes
 from minicast.topologies.simulated.tcp import Connection
 
 GATE_PORT = 81
@@ -65,6 +67,7 @@ class Channel:
     def __init__(self, context: Context, transport: Transport, tasks: asyncio.TaskGroup, url: str) -> None:
         self._context, self._tasks, self._client = context, tasks, DashClient(transport, url)
         self._answers: dict[Wanted, Answer] = {}
+        self._lookups: dict[str, asyncio.Task[Sizes]] = {}
         self._variables = copy_context()
         self._follower: asyncio.Task[None] | None = None
 
@@ -75,6 +78,19 @@ class Channel:
             self._answers[wanted] = Answer()
             self._tasks.create_task(self._ask(wanted, self._answers[wanted]), context=self._variables.copy())
         return self._answers[wanted]
+
+    async def sizes(self, path: str) -> Sizes:
+        async def look_up() -> Sizes:
+            try:
+                return read_sizes(await self._client.transport.ask("GET", urljoin(self._client.url, path)))
+            except OSError:
+                return {}
+            finally:
+                del self._lookups[path]
+
+        if path not in self._lookups:
+            self._lookups[path] = self._tasks.create_task(look_up(), context=self._variables.copy())
+        return await asyncio.shield(self._lookups[path])
 
     async def _ask(self, wanted: Wanted, answer: Answer) -> None:
         try:

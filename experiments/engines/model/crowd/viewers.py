@@ -27,6 +27,7 @@ from minicast.experiments.plan.changes import Kill, SetCarrier, SetHost, SetLink
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.scenario.viewers import MOST_FOLLOWED
 from minicast.media.packaging.mpd import Manifest, Representation
+from minicast.media.packaging.sizes import Sizes
 from minicast.topologies.network import TCP_PAYLOAD_BYTES
 from minicast.topologies.simulated.hosts import ANY
 from minicast.topologies.simulated.steady import LoneFlow
@@ -151,6 +152,10 @@ class _CrowdLoop(FetchLoop):
     async def read_manifest(self) -> Manifest:
         await self._requests.read_manifest(self.player.fetch_failed)
         return self.manifest
+
+    async def read_sizes(self, path: str) -> Sizes:
+        """Like the manifest, they cost a crowd nothing."""
+        return await self._requests.channel.sizes(path)
 
     async def download(self, chosen: Representation, number: int, transfer: Transfer, silence_s: float) -> bool:
         if chosen.track not in self._initialised:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from minicast.algorithms.adaptation.policy import Policy
+from minicast.algorithms.adaptation.policy import RungPolicy
 from minicast.algorithms.multicast.policies import UNICAST
 from minicast.algorithms.multicast.policy import RateControl
 from minicast.algorithms.multicast.stored.choosers import AllLayers, BufferBola, Granted
@@ -33,7 +33,7 @@ NOTE = (
 class Control:
     """All that tells one policy from another. The caches, the cells and the players are the same for all."""
 
-    chooser: Callable[[], Policy]
+    chooser: Callable[[], RungPolicy]
     prices: Callable[[], RateControl] | None = None
     by_priority: bool = False
     refuses: bool = False

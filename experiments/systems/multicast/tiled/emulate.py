@@ -13,6 +13,7 @@ from minicast.experiments.systems.multicast.settings import ENCODED_SHARE, TileS
 from minicast.experiments.systems.multicast.setup import MulticastSetup
 from minicast.media.codecs.svc.layers import LayerFormat
 from minicast.media.codecs.svc.loop import loop_source
+from minicast.media.originals import Sphere, layered_original
 from minicast.media.sphere.geometry import FieldOfView, Grid
 from minicast.media.sphere.head import HeadTrace
 from minicast.media.sphere.head_file import audience_heads
@@ -53,4 +54,6 @@ def prepare_tiles(setup: MulticastSetup, tiles: TileSettings, plan: Plan) -> Til
     plan.notes += [*notes, *panorama_notes(scenario.video.source, clip)]
     source, segments = loop_source(clip, size, layout, plan.duration_s)
     loop = encode_tiles(source, grid, layout, segments)
+    original = layered_original(source, layout, segments, Sphere(grid, FieldOfView(*tiles.view_deg), size))
+    plan.originals |= {channel: (channel, original) for channel in setup.pricing.channels}
     return TiledVideo(setup, tiles, loop, dict(zip(hosts, heads, strict=True)))
