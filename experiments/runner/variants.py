@@ -6,22 +6,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Any
 
-from minicast.algorithms.decision import Decision
 from minicast.common.errors import InputError, suggest
 from minicast.common.own_policy import OwnPolicy
-from minicast.common.policy_names import file_and_class, joined, parse_value, split_parameters
+from minicast.common.policy_names import file_and_class
 from minicast.experiments.results import playback
 from minicast.experiments.results.evaluation import metrics_of
 from minicast.experiments.results.expectations import check_names
 from minicast.experiments.results.folder import ResultsFolder
 from minicast.experiments.results.inputs import InputRecord
 from minicast.experiments.results.run import Run
+from minicast.experiments.runner.parameters import parameters_apart, with_parameters
 from minicast.experiments.runner.repeating import is_results_folder, kept_inputs
 from minicast.experiments.scenario.load import Override, load_scenario, parse_setting
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.scenario.stage import PIPELINE, load_stage
 
 
 @dataclass(frozen=True)
@@ -69,8 +67,9 @@ def _repeats(
     found: dict[tuple[str | None, int], Variant] = {}
     if not (runs := ResultsFolder.open(Path(folder)).runs):
         raise InputError("it holds no run", file=folder)
+    parameters, others = parameters_apart(overrides)
     for run in runs:
-        own = [*kept_inputs(run, overrides), *overrides]
+        own = [*kept_inputs(run, others), *others]
         for variant in _variants(run.folder / "scenario.yaml", own, policies, seeds, vary):
             if not policies and not vary:
                 is_changed = any(each.key in run.scenario.policies() for each in overrides)
@@ -80,7 +79,8 @@ def _repeats(
             key = variant.policy, variant.scenario.seed
             if key not in found or key == (run.policy, run.scenario.seed):
                 found[key] = replace(variant, earlier=run)
-    return list(found.values())
+    tuned = with_parameters([each.scenario for each in found.values()], parameters)
+    return [replace(variant, scenario=scenario) for variant, scenario in zip(found.values(), tuned, strict=True)]
 
 
 def _expecting(variant: Variant, more: Sequence[str]) -> Variant:
@@ -138,8 +138,7 @@ def _for_policies(
     source: str | Path, overrides: list[Override], policies: Sequence[str], seeds: str | None
 ) -> tuple[list[Variant], dict[str, bool]]:
     """With the keys that they set, and for each whether it is a decision whose policies are compared."""
-    parameters = [each for each in overrides if _decision_of(each)]
-    overrides = [each for each in overrides if each not in parameters]
+    parameters, overrides = parameters_apart(overrides)
     base = load_scenario(source, overrides)
     choices = _choices(base, policies)
     compared = [decision for decision, options in choices.items() if len(options) > 1]
@@ -151,42 +150,11 @@ def _for_policies(
     names = [
         _short_names([each.policies()[key] for each in scenarios]) for key in compared or list(base.policies())[:1]
     ]
-    scenarios = _with_parameters(scenarios, parameters)
+    scenarios = with_parameters(scenarios, parameters)
     for scenario in scenarios:
         _try_own_policies(scenario)
     variants = [Variant(scenario, "+".join(label) or None) for scenario, *label in zip(scenarios, *names, strict=True)]
     return variants, {key: key in compared for key in [*choices, *(["seed"] if seeds else [])]}
-
-
-def _decision_of(override: Override) -> Decision[Any] | None:
-    """If its key is `STAGE.DECISION.PARAMETER`."""
-    stage, key = override.key.partition(".")[0], override.key.rpartition(".")[0]
-    return next((each for each in load_stage(stage).decisions if each.key == key), None) if stage in PIPELINE else None
-
-
-def _with_parameters(scenarios: list[Scenario], parameters: list[Override]) -> list[Scenario]:
-    """Each goes to those of the policies that take it."""
-
-    def tuned(scenario: Scenario, decision: Decision[Any], name: str, value: str) -> Scenario:
-        stage, _, key = decision.key.partition(".")
-        if decision.key not in scenario.policies() or not decision.takes(policy := scenario.policy(decision), name):
-            return scenario
-        bare, given = split_parameters(policy)
-        decision.check(policy := joined(bare, given | {name: parse_value(value)}))
-        return scenario.model_copy(update={stage: getattr(scenario, stage).model_copy(update={key: policy})})
-
-    for override in parameters:
-        decision, name = _decision_of(override), override.key.rpartition(".")[2]
-        assert decision
-        try:
-            changed = [tuned(each, decision, name, override.value) for each in scenarios]
-            if all(new is old for new, old in zip(changed, scenarios, strict=True)):
-                raise InputError(f"no policy of this run has a parameter '{name}'", fix="Check its name.")
-        except InputError as error:
-            error.place = error.place or override.option
-            raise
-        scenarios = changed
-    return scenarios
 
 
 def _try_own_policies(scenario: Scenario) -> None:

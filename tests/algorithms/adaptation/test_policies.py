@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 
 from minicast.algorithms.adaptation.bola import Bola, bola_rung
 from minicast.algorithms.adaptation.playout import Playout, PlayoutSettings
-from minicast.algorithms.adaptation.policy import Download, Snapshot
+from minicast.algorithms.adaptation.policy import Snapshot
 from minicast.algorithms.adaptation.session import Session, Transfer
 from minicast.algorithms.adaptation.throughput import ThroughputRule
+from minicast.algorithms.snapshots import Download
 
 LADDER = (250e3, 600e3, 1200e3)
 ladders = st.lists(st.integers(10, 20_000), min_size=1, max_size=10, unique=True).map(
@@ -19,7 +20,8 @@ both = pytest.mark.parametrize("policy", [Bola(), ThroughputRule()])
 
 def snapshot(*throughputs_bps, **changes):
     downloads = tuple(Download(10, 100_000, rate) for rate in throughputs_bps)
-    return replace(Snapshot(LADDER, 1, 1, 2, 2, True, 2, downloads), **changes)
+    usual = Snapshot(bitrates_bps=LADDER, segment_s=1, chunk_s=1, buffer_s=2, target_buffer_s=2, last_rung=2)
+    return replace(usual, downloads=downloads, **changes)
 
 
 @given(ladders)

@@ -47,7 +47,8 @@ def test_a_low_buffer_buys_more_and_a_sliver_is_not_bought():
     def wanted_bps(own_bps, buffer_s):
         buyer = Buyer(TERMS, PACE, Scheduled(TERMS, [2]))
         buyer.measure(own_bps)
-        buyer.choose(2.0, QUOTE, 0.0, Snapshot(TERMS.bitrates, 2.0, 2.0, buffer_s, 4.0, True, None, ()))
+        times_s = {"segment_s": 2.0, "chunk_s": 2.0, "buffer_s": buffer_s, "target_buffer_s": 4.0}
+        buyer.choose(2.0, QUOTE, 0.0, Snapshot(bitrates_bps=TERMS.bitrates, last_rung=None, **times_s))
         return buyer.wanted_bps(2.0)
 
     link_bps = PACE.link_bps(1e6)

@@ -141,7 +141,7 @@ def test_the_manuals_page_is_measured_and_a_broken_one_is_never_ok(run_scenario,
     groups = [
         f"{{name: g{index}, player: {{page: '{file}'}}}}" for index, file in enumerate(sorted(tmp_path.iterdir()))
     ]
-    (run,) = run_scenario(*small(f"viewers.groups=[{', '.join(groups)}]"))
+    (run,) = run_scenario(*small(f"viewers.groups=[{', '.join(groups)}]"), "--expect", "frames_decoded > 0", status=3)
     assert run.groups["g1"]["latency_p50_ms"] and run.groups["g1"]["claimed_latency_p50_ms"]
     assert run.fidelity.verdict == "invalid"
     assert "broken.html showed nothing, and said: ReferenceError: dahsjs" in " ".join(run.fidelity.reasons)

@@ -25,6 +25,9 @@ SHORT = {"duration": "5s", "report": False}
         ("live.adaptation", "return -1", "returned -1 as the rung. Expected a whole number from 0 to 2"),
         ("live.adaptation", "return True", "returned True"),
         ("live.adaptation", "return 1.0", "returned 1.0"),
+        ("live.adaptation", "return 0, 2.5", "returned 2.5 as the speed. Expected a number from 0.5 to 2"),
+        ("live.adaptation", "return 0, float('nan')", "returned nan as the speed"),
+        ("live.adaptation", "return 0, 1, 2", "as the rung and the speed. Expected a list of 2"),
         ("relay.policy", "return [(0, 9)] * len(snapshot.broadcasters)", "returned 9 as the server of row 0"),
         ("relay.policy", "return [(0, 0)] * len(snapshot.broadcasters)", "returned a plan that overloads"),
         ("edge.policy", "return [[0]] * len(snapshot.demand)", "as the servers of channel 0. Expected a list of 3"),
@@ -110,7 +113,8 @@ def test_an_installed_policy_is_listed_and_runs(tutorial, minicast):
 
 def test_a_sweep_ships_the_file_and_keys_its_cells_by_the_content(tutorial):
     def pack():
-        return Packer([]).pack(load_variants("live", policies=["cautious.py:Cautious"])[0].scenario, "model")
+        (variant,) = load_variants("live", policies=["cautious.py:Cautious"])
+        return Packer([]).pack(variant.scenario, "model", 1, tutorial / "out")
 
     Path("study.yaml").write_text("scenario: live\npolicies: ['cautious.py:Cautious']\nset: {duration: 5s}")
     (cell,) = experiments.sweep("study.yaml", out="out")["cells"]

@@ -13,13 +13,14 @@ from minicast.experiments.results.folder import ResultsFolder
 pytestmark = pytest.mark.slow
 
 TEXT = (Path(__file__).resolve().parents[3] / "docs" / "policies.md").read_text()
-COMMANDS = re.findall(r"(?m)^minicast model (\w+) --policy (?:bola,)?(\S+)$", TEXT)
+COMMANDS = re.findall(r"(?m)^minicast model (\w+) --policy (?:bola,)?(\S+\.py:\w+)$", TEXT)
 
 
 def test_every_decision_has_a_policy_of_under_30_lines(tutorial):
-    lengths = [len(file.read_text().splitlines()) for file in tutorial.glob("*.py")]
+    lengths = {file.name: len(file.read_text().splitlines()) for file in tutorial.glob("*.py")}
+    assert lengths.pop("planner.py") < 60
     assert len(lengths) == len(COMMANDS) == 7
-    assert max(lengths) < 30
+    assert max(lengths.values()) < 30
 
 
 @pytest.mark.parametrize(("scenario", "policy"), COMMANDS)

@@ -161,3 +161,17 @@ def test_the_wire_counts_all_that_came_to_the_host_on_any_link(stored):
     counts = [("one", "a", 100_000, 9), ("one", "a", 200_000, 20), ("two", "a", 50_000, 20), ("one", "s", 9999, 20)]
     traffic = [Traffic(link, toward, size, 1, 0, 0, t=time_s) for link, toward, size, time_s in counts]
     assert stored([*watching(range(20)), *traffic]).metrics["wire_kbps"] == 100
+
+
+def test_both_scores_are_their_published_sums_for_each_segment_of_time(stored):
+    """At 500 kbit/s and 2 s behind, with weights from a ladder of 250 to 1,200."""
+    steady, cut_off, blank = (stored(watching(range(count))).metrics for count in (20, 10, 0))
+    assert steady["qoe"] == pytest.approx(18 * (500 - 0.1 * 1200 * 2) / 20)
+    assert steady["qoe_linear"] == pytest.approx((18 * 500 - 3000 * 2) / 20)
+    assert cut_off["qoe"] == pytest.approx((10 * (500 - 240) - 1200 * 8) / 20, abs=4)
+    assert (blank["qoe"], blank["qoe_linear"]) == (-1200, -3000)
+
+
+def test_fairness_counts_those_who_got_nothing(stored):
+    assert stored(watching(range(20)) + watching(range(20), "b")).metrics["fairness"] == 1
+    assert stored(watching(range(20)) + watching([], "b")).metrics["fairness"] == 0.5

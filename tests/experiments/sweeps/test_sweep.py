@@ -13,6 +13,7 @@ from distributed import Client
 from minicast import experiments
 from minicast.experiments.results.statistics import paired_differences
 from minicast.experiments.sweeps.grid import load_sweep
+from minicast.experiments.sweeps.parcels import Packer
 
 SWEEP = """
 scenario: live
@@ -32,26 +33,69 @@ def write_sweep(folder, traces):
 
 
 def test_a_failed_cell_ends_no_other_and_a_second_sweep_redoes_only_what_it_must(minicast, tmp_path):
-    study, out = write_sweep(tmp_path, "broken.csv, fast.csv"), tmp_path / "out"
-    minicast("sweep", study, "--out", out, status=1)
+    study, out = write_sweep(tmp_path, "slow.csv, fast.csv"), tmp_path / "out"
+    study.write_text(study.read_text().replace("throughput", "mine.py:Mine"))
+    (tmp_path / "mine.py").write_text("import helper\nclass Mine:\n    choose = helper.choose\n")
+    (tmp_path / "helper.py").write_text("import os\ndef choose(*_):\n    os._exit(7)\n")
+    (scratch := tmp_path / "scratch").mkdir()
+    minicast("sweep", study, "--out", out, status=1, env={**os.environ, "TMPDIR": str(scratch)})
     table = pd.read_csv(out / "results.csv")
-    assert list(table["status"]) == ["failed", "failed", "complete", "complete"]
-    assert "broken.csv: line 2" in table["error"][0]
-    finished = {folder: (out / folder / "summary.json").stat().st_mtime_ns for folder in table["folder"][2:]}
+    assert list(table["status"]) == ["failed", "complete"] * 2
+    assert table["error"][0] == "it ended with status 7"
+    assert not list(scratch.iterdir())
+    finished = {folder: (out / folder / "summary.json").stat().st_mtime_ns for folder in table["folder"][1::2]}
 
-    (tmp_path / "broken.csv").write_text((tmp_path / "slow.csv").read_text())
+    (tmp_path / "helper.py").write_text("def choose(*_):\n    return 0\n")
     table = pd.DataFrame(experiments.sweep(study, out=out)["cells"])
     assert set(table["status"]) == {"complete"}
-    assert finished == {folder: (out / folder / "summary.json").stat().st_mtime_ns for folder in table["folder"][2:]}
-    assert table["bitrate_kbps"][:2].max() < 400 < table["bitrate_kbps"][2:].min()
+    assert finished == {each: (out / each / "summary.json").stat().st_mtime_ns for each in table["folder"][1::2]}
+    assert table["bitrate_kbps"][:3].max() < 400 < table["bitrate_kbps"][3]
     assert sorted(path.name for path in (out / "plots").iterdir()) == ["bitrate_kbps.pdf", "bitrate_kbps.svg"]
-    assert set(pd.read_csv(out / "comparisons.csv")["baseline"]) == {"throughput"}
+    assert set(pd.read_csv(out / "comparisons.csv")["baseline"]) == {"mine.py:Mine"}
+    assert list(pd.read_csv(out / "pooled.csv").query("metric == 'qoe'")["count"]) == [2, 2]
+    assert (out / "cdfs" / "bitrate_kbps.pdf").exists() and "mine.py:Mine & 250 $" in (out / "table.tex").read_text()
+
+    done = minicast("sweep", study, "--out", out, "--expect", "bitrate_kbps > 400", status=3)
+    assert "0 of 0 cells run" in done.stderr and "bitrate_kbps > 400 is not met in 3 of 4 cells" in done.stderr
+
+    moved = out.rename(tmp_path / "moved")
+    for file in (*tmp_path.glob("*.csv"), *tmp_path.glob("*.py")):
+        file.unlink()
+    (again,) = experiments.model(moved / table["folder"][0], out=tmp_path / "again", report=False)["runs"]
+    assert "Its metrics are identical." in again["notes"]
+
+
+@pytest.mark.parametrize("written", ["set", "[set]", "'set/**/*.csv'", "[set/a.csv, 'set/deep*']"])
+def test_a_folder_or_a_pattern_stands_for_its_traces(tmp_path, written):
+    study = write_sweep(tmp_path, "")
+    (tmp_path / "set" / "deep").mkdir(parents=True)
+    for name in ("a.csv", "deep/b[1].csv", "README.md", ".DS_Store"):
+        (tmp_path / "set" / name).write_text((tmp_path / "slow.csv").read_text())
+    study.write_text(study.read_text().replace("[]", written))
+    assert [cell.point["viewers.trace"] for cell in load_sweep(study)[1][::2]] == ["set/a.csv", "set/deep/b[1].csv"]
+
+
+def test_a_parameter_is_varied_for_the_policy_that_takes_it_and_emulations_are_repeated(tmp_path):
+    study = write_sweep(tmp_path, "slow.csv")
+    study.write_text(study.read_text() + "  live.adaptation.safety: [0.5, 0.8]\nengine: emulation\nrepeats: 2\n")
+    cells = load_sweep(study)[1]
+    assert [(cell.policy, cell.repeat) for cell in cells[:4]] == [
+        (p, n) for n in (1, 2) for p in ("throughput", "bola")
+    ]
+    policies = {cell.scenario.live.adaptation for cell in cells}
+    assert policies == {"throughput(safety=0.5)", "throughput(safety=0.8)", "bola"}
+    assert len({Packer([]).pack(cell.scenario, "emulation", cell.repeat, tmp_path).key for cell in cells}) == 6
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("fast.csv", "gone.csv", r"viewers.trace=gone.csv: .* does not exist"),
+        ("fast.csv", "broken.csv", r"broken.csv: line 2"),
+        ("fast.csv", "'*.log'", r"there is no file in \*.log"),
+        ("[bitrate_kbps]", "[bitrate]", "Did you mean 'bitrate_kbps'"),
+        ("metrics:", "repeats: 2\nmetrics:", "the model gives the same result every time"),
+        ("metrics:", "expect: stalls < 1\nmetrics:", "unknown metric 'stalls'"),
         ("bola", "bolla", "Did you mean 'bola'"),
         ("grid", "gird", "line 6, gird: unknown key"),
         ("duration", "seed", "Use `seeds:`"),
@@ -60,7 +104,7 @@ def test_a_failed_cell_ends_no_other_and_a_second_sweep_redoes_only_what_it_must
 def test_a_slip_in_any_cell_is_refused_before_the_first_runs(tmp_path, old, new, message):
     study = write_sweep(tmp_path, "slow.csv, fast.csv")
     study.write_text(study.read_text().replace(old, new))
-    with pytest.raises(experiments.InputError, match=r"study\.yaml: .*" + message):
+    with pytest.raises(experiments.InputError, match=message if "broken" in new else r"study\.yaml: .*" + message):
         load_sweep(study)
 
 
