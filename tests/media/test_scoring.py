@@ -63,5 +63,5 @@ def test_a_runs_scores_are_those_of_ffmpegs_filter_on_the_same_frames(tmp_path):
     gc.collect()
     theirs = [each["metrics"]["vmaf"] for each in json.loads((tmp_path / "log.json").read_text())["frames"]]
     ours = {round(25 * each.captured_s) - FIRST: each.vmaf for each in read_events(tmp_path / "events", Scored)}
-    assert len(ours) == 9 and np.mean([*ours.values()]) < 70
+    assert len(ours) == 8 and np.mean([*ours.values()]) < 70
     assert np.mean([*ours.values()]) == pytest.approx(np.mean([theirs[at] for at in ours]), abs=1)

@@ -28,7 +28,7 @@ def seen(*throughputs_bps, **changes):
     return replace(usual, **known | changes)
 
 
-@pytest.mark.parametrize("name", ADAPTATION)
+@pytest.mark.parametrize("name", list(ADAPTATION))
 @given(st.lists(st.tuples(st.floats(0, 1e9), st.floats(0, 30), st.integers(1, 4), st.booleans()), max_size=8))
 def test_any_history_and_a_changing_ladder_get_usable_answers(name, steps):
     policy, history, rung = ADAPTATION.find(name)(), [], 0

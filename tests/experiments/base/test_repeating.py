@@ -18,7 +18,7 @@ FILES = {
     "drive.csv": "time_s,rate_kbps\n0,3000\n4,500\n9,900\n",
     "net.gml": f"graph [ {NODE.format(0)} {NODE.format(1)} edge [ source 0 target 1 ] ]",
     "mine.py": "import helper\nclass Mine:\n    def __init__(self, step=1): self.step = step\n"
-    "    def choose(self, snapshot, now_s): return int(now_s * self.step) % helper.RUNGS\n",
+    "    def choose(self, snapshot, now_s): return int(now_s / self.step) % helper.RUNGS\n",
     "helper.py": "from pathlib import Path\nRUNGS = int(Path(__file__).with_name('rungs.txt').read_text())\n",
     "rungs.txt": "2",
     "probe.sh": "true",

@@ -71,5 +71,5 @@ def test_eq_7_frees_the_tiles_of_the_papers_viewers_only(modelled, selection, al
 
 def test_a_note_says_when_the_room_cannot_be_drawn(scenario_with, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    monkeypatch.setattr(emulate, "cut_ahead", lambda *_: SimpleNamespace(stamp_offset_s=None))
+    monkeypatch.setattr(emulate, "cut_ahead", lambda *_: SimpleNamespace(segments=1, stamp_offset_s=None))
     assert any(note.startswith("Without ffmpeg") for note in make_plan(scenario_with(duration="2s"), "emulation").notes)

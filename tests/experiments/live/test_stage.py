@@ -152,6 +152,7 @@ def test_what_was_never_played_has_no_latency_or_bitrate(model):
         "screen_age_p95_ms",
         "delivered_kbps",
         "failed_fetches",
+        *("wire_kbps", "frozen_pct", "freezes", "qoe", "qoe_linear"),
     }
     assert "2 of 2 viewers never got a picture" in playback_chapters(run)[0].text
 
