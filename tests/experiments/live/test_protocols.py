@@ -98,7 +98,7 @@ def test_both_send_less_on_a_falling_link_and_come_back_after_an_outage(run_scen
     events = [{"at": "5.3s", "link": [f"viewer{each}", "cell"], "rate": "500kbit"} for each in (1, 2)]
     for at, state in (("3.4s", "down"), ("6.4s", "up")):
         events += [{"at": at, "link": [f"viewer{each}", "cell"], "state": state} for each in (3, 4)]
-    ladder = [{"rate": rate, "height": 180} for rate in ("250kbit", "1200kbit")]
+    ladder = "250kbit", "1200kbit"
     (run,) = run_scenario(
         *arguments(*groups, events=events, viewers__rate="3Mbit", video__ladder=ladder, duration="12s")
     )

@@ -72,6 +72,10 @@ sections_for:
   edge.events.start: [{at: 2s, start: $channel}]
   edge.events.end: [{at: 2s, end: $channel}]
 
+# In place of all of a key's choices. `builtin` only spells out what its absence means.
+choices:
+  player.name: [dash.js, shaka, hls.js, browser]
+
 # For text and files, by the end of the key. Other kinds of value are made up from their type.
 values:
   name: [renamed]

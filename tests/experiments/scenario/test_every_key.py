@@ -132,7 +132,7 @@ def values_for(key, annotation):
     if origin in (Union, UnionType):
         return [value for each in inner if each is not type(None) for value in values_for(key, each)]
     if origin is Literal:
-        return list(inner)
+        return listed_for(key, INPUTS["choices"]) or list(inner)
     if dotted(key) in DECISIONS:
         return list(DECISIONS[dotted(key)])
     if origin in (list, tuple):
