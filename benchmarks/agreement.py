@@ -14,8 +14,8 @@ from agreement_cases import SYSTEM_CASES, Case, live_cases
 
 from minicast import experiments
 from minicast.experiments.results.folder import ResultsFolder
-from minicast.experiments.results.playback import viewings
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import viewings
 
 EMULATIONS = 3
 BITRATE, LATENCY, STALLED = "delivered_kbps", "latency_p50_ms", "stalled_pct"

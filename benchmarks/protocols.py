@@ -13,9 +13,9 @@ from minicast import experiments
 from minicast.common.events.testbed import Traffic
 from minicast.experiments.results.evaluation import evaluate
 from minicast.experiments.results.folder import ResultsFolder
-from minicast.experiments.results.playback import by_group, viewings
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.statistics import estimate
+from minicast.experiments.results.viewing import by_group, viewings
 
 Measure = Callable[[dict[str, Any], int], list[Run]]
 

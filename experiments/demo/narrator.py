@@ -14,8 +14,8 @@ from minicast.experiments.demo.scene import describe_scene, role_words
 from minicast.experiments.demo.verdict import RollingVerdict
 from minicast.experiments.reporting.layout import personal_hosts
 from minicast.experiments.reporting.wording import counted, format_bps
-from minicast.experiments.results.playback import viewer_groups
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import viewer_groups
 
 Message = dict[str, Any]
 

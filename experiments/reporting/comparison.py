@@ -11,8 +11,8 @@ from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
 from minicast.experiments.reporting.headline import Headline, headlines, partial_legend, run_names
 from minicast.experiments.reporting.wording import PARTIAL_MARK, with_unit
-from minicast.experiments.results.playback import viewings
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import viewings
 
 Groups = dict[str, list[int]]
 """For each policy, the indices of its runs."""

@@ -13,8 +13,9 @@ from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Picture, Pictures, Table
 from minicast.experiments.reporting.headline import group_headlines, partial_legend
 from minicast.experiments.reporting.wording import with_unit
-from minicast.experiments.results.playback import Viewing, by_group, summarise, viewings
+from minicast.experiments.results.playback import summarise
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import Viewing, by_group, viewings
 
 _CHARTED_VIEWERS, _CHARTED_GROUPS = 4, 8
 _TABLED_VIEWERS = 50

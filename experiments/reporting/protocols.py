@@ -14,8 +14,8 @@ from minicast.experiments.reporting.blocks import Cell, Chapter, Chart, Table
 from minicast.experiments.reporting.headline import run_names
 from minicast.experiments.reporting.wording import format_number
 from minicast.experiments.results.metric import Metrics
-from minicast.experiments.results.playback import settings_of
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import settings_of
 from minicast.experiments.scenario.viewers import ViewerSettings
 
 _COLUMNS = {

@@ -1,8 +1,8 @@
 """The plain words that open a result in which viewers got nothing, or froze for good."""
 
 from minicast.experiments.reporting.wording import format_number
-from minicast.experiments.results.playback import Viewing, viewings
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import Viewing, viewings
 
 _MOST_NAMED = 3
 

@@ -12,8 +12,8 @@ from minicast.common.grouping import grouped
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Cell, Chapter, Chart, Table
 from minicast.experiments.reporting.wording import counted, format_number
-from minicast.experiments.results.playback import viewer_groups
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import viewer_groups
 from minicast.experiments.results.waterfall import PARTS, Journey, journeys, mean_ms, sampled_frames
 
 _PALETTE = (charts.GREY, charts.PURPLE, charts.ORANGE, charts.RED, charts.GREEN, charts.BLUE, charts.SKY, charts.INK)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from minicast.common.events.testbed import Traffic
-from minicast.experiments.results.playback import by_group, summarise, viewings
+from minicast.experiments.results.playback import summarise
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import by_group, viewings
 
 _OF_ALL = {
     "viewers_without_picture": "Viewers without picture",

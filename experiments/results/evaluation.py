@@ -9,6 +9,7 @@ from minicast.experiments.results.metric import Metric, Metrics, declared
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.verdict.findings import Finding
 from minicast.experiments.results.verdict.judge import judge
+from minicast.experiments.results.viewing import by_group, viewings
 from minicast.experiments.results.wholeness import find_damage
 from minicast.experiments.scenario.stage import Job, Stage
 
@@ -41,8 +42,8 @@ def evaluate(run: Run) -> None:
     if run.engine == "model" and run.status == "failed":
         return  # its events break off at a different time for each viewer
     stages = run.scenario.stages()
-    audience = playback.viewings(run)
-    of_all, groups = playback.playback_metrics(run, audience), playback.by_group(run, audience)
+    audience = viewings(run)
+    of_all, groups = playback.playback_metrics(run, audience), by_group(run, audience)
     run.groups = {
         name: playback.playback_metrics(run, own) if len(groups) > 1 else of_all for name, own in groups.items()
     }

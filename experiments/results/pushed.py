@@ -6,8 +6,8 @@ from functools import cache
 from minicast.common.events.frames import FrameReached, Stop
 from minicast.common.events.playback import Played, ViewerJoined
 from minicast.experiments.results.journey import Leg, Moment, Part
-from minicast.experiments.results.playback import settings_of, source_track
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import settings_of, source_track
 
 
 class PushedFrames:

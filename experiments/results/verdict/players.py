@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from minicast.common.events.frames import SenderLimited
 from minicast.common.events.playback import PlayerComplained, Requested, TunedIn
-from minicast.experiments.results.playback import Viewing, settings_of, viewings
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.verdict.findings import LESS_WORK, Finding, Limit, Measurements
+from minicast.experiments.results.viewing import Viewing, settings_of, viewings
 
 UNREAD_SHARE = Limit(0.1, 0.5)
 STARVED_SENDER_SHARE = Limit(0.02, 0.5)

@@ -12,8 +12,8 @@ from minicast.common.events import AnyEvent
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
 from minicast.experiments.reporting.wording import format_number
-from minicast.experiments.results.playback import viewings
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import viewings
 from minicast.experiments.systems.brokerage.accounts import Purchases, purchases_of
 from minicast.experiments.systems.brokerage.metrics import summarise
 from minicast.experiments.systems.brokerage.settings import BrokerageSettings, cap_of, foresight_note

@@ -16,8 +16,8 @@ from minicast.common.events.playback import Fetched, FetchFailed, Played, Viewer
 from minicast.common.events.segments import Stored, UploadDropped
 from minicast.common.events.testbed import CpuUsed, HostState, QuotaSet, Started
 from minicast.common.grouping import grouped
-from minicast.experiments.results.playback import viewings
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import viewings
 from minicast.experiments.systems.edge.coverage import Reach, reaches
 from minicast.experiments.systems.edge.network import ALLOCATOR
 from minicast.experiments.systems.edge.received import received_vmaf

@@ -15,8 +15,8 @@ from minicast.common.grouping import grouped
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
 from minicast.experiments.reporting.topology import draw_network
-from minicast.experiments.results.playback import Viewing, viewings
 from minicast.experiments.results.run import Run
+from minicast.experiments.results.viewing import Viewing, viewings
 from minicast.experiments.systems.multicast import metrics
 from minicast.experiments.systems.multicast.settings import ENCODED_SHARE, MulticastSettings
 from minicast.experiments.systems.multicast.settling import SETTLED_WITHIN, Disturbance, Tracking

@@ -6,7 +6,7 @@ from minicast.common.events.playback import Fetched
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Chart, Pictures
 from minicast.experiments.reporting.playback import playback_chapters
-from minicast.experiments.results.playback import viewings
+from minicast.experiments.results.viewing import viewings
 
 pytestmark = pytest.mark.emulation
 

@@ -15,7 +15,7 @@ from minicast.experiments.plan.changes import StartAgent
 from minicast.experiments.plan.planning import make_plan
 from minicast.experiments.results.evaluation import evaluate
 from minicast.experiments.results.folder import ResultsFolder
-from minicast.experiments.results.playback import viewings
+from minicast.experiments.results.viewing import viewings
 from minicast.experiments.scenario.load import load_scenario
 
 ONE_STARVED = """

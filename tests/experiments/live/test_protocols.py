@@ -15,8 +15,8 @@ from minicast.agents.browser.chromium import find_chromium
 from minicast.common.events.frames import SenderLimited
 from minicast.common.events.playback import StackUsed
 from minicast.common.events.testbed import Traffic
-from minicast.experiments.results.playback import by_group, viewings
 from minicast.experiments.results.verdict.players import check_players
+from minicast.experiments.results.viewing import by_group, viewings
 from minicast.experiments.results.waterfall import journeys
 
 pytestmark = pytest.mark.emulation

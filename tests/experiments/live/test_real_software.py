@@ -15,7 +15,7 @@ from minicast import experiments
 from minicast.agents.browser.chromium import find_chromium
 from minicast.agents.runtime.program import find_program
 from minicast.common.events.playback import PictureSaved, PlayerComplained
-from minicast.experiments.results.playback import viewings
+from minicast.experiments.results.viewing import viewings
 
 pytestmark = pytest.mark.emulation
 needs_browser = pytest.mark.skipif(not find_chromium(), reason="there is no Chromium")

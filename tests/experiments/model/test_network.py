@@ -4,7 +4,7 @@ import pytest
 
 from minicast.common.events.playback import Fetched, Played, ViewerJoined
 from minicast.common.events.testbed import Capacity, Carrier, Killed, Traffic
-from minicast.experiments.results.playback import viewings
+from minicast.experiments.results.viewing import viewings
 from minicast.topologies.network import BURST_S, FULL_FRAME_BYTES
 
 SHARED = """

@@ -4,7 +4,7 @@ from minicast import experiments
 from minicast.common.errors import InputError
 from minicast.experiments.plan.audience import Audience
 from minicast.experiments.results.folder import ResultsFolder
-from minicast.experiments.results.playback import viewer_groups
+from minicast.experiments.results.viewing import viewer_groups
 from minicast.experiments.scenario.load import load_scenario, parse_setting
 
 
