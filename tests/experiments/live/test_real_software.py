@@ -1,5 +1,6 @@
 """Other people's players, servers and encoders in real runs."""
 
+import contextlib
 import re
 import shlex
 import subprocess
@@ -187,8 +188,10 @@ def test_a_browser_whose_page_crashes_fails_the_run(run_scenario, tmp_path_facto
         while "playback_started" not in logs() and not running.done():
             time.sleep(0.1)
         for process in psutil.Process().children(recursive=True):
-            if "--type=renderer" in " ".join(process.cmdline()):
-                process.kill()
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if "--type=renderer" in " ".join(process.cmdline()):
+                    process.kill()
     (run,) = running.result()
     assert (run.status, run.fidelity.verdict) == ("failed", "invalid")
-    assert "the browser's page crashed" in run.error
+    # Now and then Chromium itself does not survive its page's death.
+    assert re.search("viewer1 .*(the browser's page crashed|the browser exited with status)", run.error)
