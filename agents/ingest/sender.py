@@ -23,8 +23,8 @@ class Contribution:
         await asyncio.gather(*(self._keep_sending(context, live, *each) for each in enumerate(live.headers)))
 
     async def _keep_sending(self, context: Context, live: LiveFrames, place: int, track: str) -> None:
-        connection = _Connection(track, Muxer(self.route.container, live.headers[track]))
         while True:
+            connection = _Connection(track, Muxer(self.route.container, live.headers[track]))
             live.frame_takers.append(connection.take)
             async with open_pipe(context, self.route, place) as pipe:
                 assert pipe.process.stdin
@@ -33,7 +33,6 @@ class Contribution:
             live.frame_takers.remove(connection.take)
             context.log.emit(IngestBroken(live.channel, track))
             await asyncio.sleep(_PAUSE_S)
-            connection = _Connection(track, Muxer(self.route.container, live.headers[track]))
 
 
 class _Connection:

@@ -31,6 +31,7 @@ PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#332288", "#999933")
 INK, GREY, PALE = "#1f2933", "#6b7785", "#dde3ea"
 """For text, for reference lines, and for backgrounds such as a link's capacity."""
 
+_MARKERS = "osD^vP*X"
 WIDTH_IN = 10.0
 """The width of the page's column."""
 _MOST_POINTS = 1500
@@ -73,6 +74,10 @@ _STYLE: dict[Any, Any] = {
 
 def house_style() -> AbstractContextManager[None]:
     return matplotlib.rc_context(_STYLE)
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
 
 
 def colour(index: int) -> str:

@@ -30,7 +30,6 @@ _COLUMNS = {
     "wire_kbps": "On the wire (kbit/s)",
 }
 _ENCODERS = {"h264": "x264", "vp9": "libvpx", "av1": "SVT-AV1"}
-_MARKERS = "osD^vP*X"
 
 
 class _Entry(NamedTuple):
@@ -131,7 +130,7 @@ def _chart(series: dict[str, list[_Entry]]) -> list[Chart]:
 
 def _draw_points(axes: Axes, results: list[Metrics], key: str, name: str, index: int) -> None:
     label: str | None = name
-    colour, marker = charts.colour(index), _MARKERS[index % len(_MARKERS)]
+    colour, marker = charts.colour(index), charts.marker(index)
     for metrics in results:
         if (value := metrics.get(key)) is not None and (median_ms := metrics.get("latency_p50_ms")):
             span_ms = [median_ms, metrics.get("latency_p95_ms") or median_ms]

@@ -78,8 +78,7 @@ class Stay:
 
     @property
     def shown_s(self) -> Floats:
-        """When each frame whose stamp was read was shown."""
-        return np.array([each.t + offset / 1000 for each in self.played for offset in each.shown_ms or ()])
+        return shown_times_s(self.played)
 
     def _stamped(self) -> tuple[Floats, Floats]:
         """When those frames were shown, and captured."""
@@ -129,6 +128,11 @@ def _first_captured_s(segment: Played) -> float | None:
     if latencies_ms := segment.latencies_ms:
         return float(segment.t - latencies_ms[0] / 1000)
     return segment.media_s
+
+
+def shown_times_s(played: Sequence[Played]) -> Floats:
+    """When each frame whose stamp was read was shown."""
+    return np.array([each.t + offset / 1000 for each in played for offset in each.shown_ms or ()])
 
 
 def screen_metrics(stays: Sequence[Stay]) -> Metrics:

@@ -29,7 +29,7 @@ from minicast.common.events.testbed import HostState, Killed, Started, Traffic
 from minicast.common.grouping import grouped
 from minicast.experiments.plan.video import track_at
 from minicast.experiments.results.run import Run
-from minicast.experiments.results.screen import Stay
+from minicast.experiments.results.screen import Stay, shown_times_s
 from minicast.experiments.results.smoothness import damaged_s
 from minicast.experiments.scenario.viewers import ViewerSettings
 
@@ -92,7 +92,7 @@ class Viewing:
         """For each mark that was heard, against the picture of that moment."""
         if not self.heard:
             return []
-        shown_s = np.array([each.t + offset / 1000 for each in self.played for offset in each.shown_ms or ()])
+        shown_s = shown_times_s(self.played)
         latencies_ms = self.latencies_ms
         showing = ((mark, max(0, int(np.searchsorted(shown_s, mark.t)) - 1)) for mark in self.heard if len(shown_s))
         return [mark.latency_ms - latencies_ms[at] for mark, at in showing if abs(shown_s[at] - mark.t) < _TOGETHER_S]

@@ -12,7 +12,6 @@ from minicast.experiments.results.statistics import Point
 from minicast.experiments.sweeps.study import Study
 
 _MOST_PANELS, _COLUMNS = 24, 3
-_MARKERS = "osD^vP*X"
 _DASHES = "solid", "dashed", "dashdot", "dotted"
 _QUANTITY = re.compile(r"[-+]?[\d.]+\s*[a-zA-Z%/]*")
 _LETTERS_ACROSS = 110
@@ -74,7 +73,7 @@ def _draw_means(axes: Axes, study: Study, metric: str, points: list[Point]) -> N
         means = np.array([each[0].mean if each else np.nan for each in found])
         lows, highs = np.array([study.interval(metric, each[0]) if each else (np.nan, np.nan) for each in found]).T
         places = np.arange(len(points)) + (apart * (number - (len(study.policies) - 1) / 2) if study.keys else number)
-        colour, marker = charts.colour(number), _MARKERS[number % len(_MARKERS)]
+        colour, marker = charts.colour(number), charts.marker(number)
         axes.vlines(places, lows, highs, color=colour, linewidth=1.2)
         axes.plot(places, means, "-" if is_joined else " ", c=colour, marker=marker, ms=6, label=policy, clip_on=False)
 
