@@ -1,4 +1,4 @@
-"""A link's capacity over time."""
+"""A link's capacity, delay or loss over time."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,25 +6,23 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 from operator import mul
+from typing import Self
 
 
 @dataclass(frozen=True)
-class Trace:
-    """Consecutive steps of constant rate, which repeat for ever. A rate of 0 is an outage."""
+class Series:
+    """Consecutive steps of a constant value, which repeat for ever."""
 
     durations_s: tuple[float, ...]
-    rates_bps: tuple[float, ...]
-    packet_times_ms: Sequence[float] | None = field(default=None, compare=False)
-    """If given, a link follows these moments packet by packet, as Mahimahi does, and the steps only describe them."""
-    packet_start_s: float = 0.0
+    values: tuple[float, ...]
 
     @classmethod
-    def from_steps(cls, steps: Iterable[tuple[float, float]]) -> "Trace":
-        """From (duration, rate) pairs; steps that take no time are left out."""
-        lasting = [(float(duration), float(rate)) for duration, rate in steps if duration > 0]
+    def from_steps(cls, steps: Iterable[tuple[float, float]]) -> Self:
+        """From (duration, value) pairs; steps that take no time are left out."""
+        lasting = [(float(duration), float(value)) for duration, value in steps if duration > 0]
         if not lasting:
             raise ValueError("a trace needs at least one step that lasts")
-        return cls(tuple(duration for duration, _ in lasting), tuple(rate for _, rate in lasting))
+        return cls(tuple(duration for duration, _ in lasting), tuple(value for _, value in lasting))
 
     @cached_property
     def _ends_s(self) -> list[float]:
@@ -35,31 +33,55 @@ class Trace:
         return self._ends_s[-1]
 
     @cached_property
-    def mean_bps(self) -> float:
-        return sum(map(mul, self.durations_s, self.rates_bps)) / self.duration_s
+    def mean(self) -> float:
+        """Weighted by time."""
+        return sum(map(mul, self.durations_s, self.values)) / self.duration_s
 
-    def rate_at(self, time_s: float) -> float:
-        return self.rates_bps[bisect_right(self._ends_s, time_s % self.duration_s) % len(self.rates_bps)]
+    def at(self, time_s: float) -> float:
+        return self.values[bisect_right(self._ends_s, time_s % self.duration_s) % len(self.values)]
 
     def steps(self, start_s: float = 0.0) -> Iterator[tuple[float, float]]:
-        """Endless (duration, rate) pairs, from `start_s` into the trace."""
+        """Endless (duration, value) pairs, from `start_s` into the series."""
         position = start_s % self.duration_s
-        index = bisect_right(self._ends_s, position) % len(self.rates_bps)
-        yield self._ends_s[index] - position, self.rates_bps[index]
+        index = bisect_right(self._ends_s, position) % len(self.values)
+        yield self._ends_s[index] - position, self.values[index]
         while True:
-            index = (index + 1) % len(self.rates_bps)
-            yield self.durations_s[index], self.rates_bps[index]
+            index = (index + 1) % len(self.values)
+            yield self.durations_s[index], self.values[index]
 
-    def window(self, start_s: float, length_s: float) -> "Trace":
-        """The part that a run of `length_s` meets when it starts `start_s` into this trace."""
+    def window(self, start_s: float, length_s: float) -> Self:
+        """The part that a run of `length_s` meets when it starts `start_s` into this series."""
         kept = []
-        for duration, rate in self.steps(start_s):
-            kept.append((min(duration, length_s), rate))
+        for duration, value in self.steps(start_s):
+            kept.append((min(duration, length_s), value))
             length_s -= duration
             if length_s <= 1e-9:
                 break
-        start_s += self.packet_start_s
-        return replace(Trace.from_steps(kept), packet_times_ms=self.packet_times_ms, packet_start_s=start_s)
+        return self.from_steps(kept)
 
-    def scaled(self, factor: float) -> "Trace":
-        return Trace(self.durations_s, tuple(rate * factor for rate in self.rates_bps))
+    def scaled(self, factor: float) -> Self:
+        return type(self)(self.durations_s, tuple(value * factor for value in self.values))
+
+
+@dataclass(frozen=True)
+class Trace(Series):
+    """A series of rates, in bit/s. A rate of 0 is an outage."""
+
+    packet_times_ms: Sequence[float] | None = field(default=None, compare=False)
+    """If given, a link follows these moments packet by packet, as Mahimahi does, and the steps only describe them."""
+    packet_start_s: float = 0.0
+
+    @property
+    def rates_bps(self) -> tuple[float, ...]:
+        return self.values
+
+    @property
+    def mean_bps(self) -> float:
+        return self.mean
+
+    def rate_at(self, time_s: float) -> float:
+        return self.at(time_s)
+
+    def window(self, start_s: float, length_s: float) -> Self:
+        steps = super().window(start_s, length_s)
+        return replace(steps, packet_times_ms=self.packet_times_ms, packet_start_s=self.packet_start_s + start_s)

@@ -11,7 +11,8 @@ import numpy as np
 
 from minicast.experiments.plan.changes import SetCarrier
 from minicast.experiments.plan.plan import Plan
-from minicast.experiments.scenario.network import CellSettings, MobileSettings, NetworkSettings
+from minicast.experiments.scenario.cells import CellSettings, MobileSettings
+from minicast.experiments.scenario.network import NetworkSettings
 from minicast.topologies.network import Shaping
 from minicast.topologies.radio import Floats, Radio, distance_m, random_waypoints
 from minicast.topologies.trace import Trace

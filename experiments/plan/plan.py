@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from minicast.experiments.plan.audience import Audience
 from minicast.experiments.plan.changes import Change, Config, StartAgent
-from minicast.experiments.scenario.network import TraceSettings
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine
+from minicast.experiments.scenario.traces import TraceSettings
 from minicast.media.track import Track
 from minicast.topologies.network import Network
 from minicast.topologies.trace import Trace

@@ -4,7 +4,9 @@ from dataclasses import replace
 from functools import lru_cache
 
 from minicast.common.errors import InputError
-from minicast.experiments.scenario.network import DirectionSettings, NetworkSettings, TraceSettings, parse_queue
+from minicast.experiments.scenario.network import DirectionSettings, NetworkSettings, parse_queue
+from minicast.experiments.scenario.topology import import_topology
+from minicast.experiments.scenario.traces import TraceSettings
 from minicast.topologies.formats.bandwidth import read_bandwidth
 from minicast.topologies.formats.trace_file import BandwidthFile, Overrides
 from minicast.topologies.loss import Burst
@@ -72,26 +74,8 @@ def imported_network(settings: NetworkSettings, notes: list[str]) -> Network:
     network = Network(
         congestion_control=settings.congestion_control, monitors_flows=settings.flows, asks_for_ecn=settings.ecn
     )
-    if (topology := settings.topology) is None:
-        return network
-    from minicast.topologies.formats.graph import read_topology
-
-    found = read_topology(topology.file)
-    notes.extend(f"{topology.file.name}: {note}" for note in found.notes)
-    with_hosts = not settings.links if topology.hosts is None else topology.hosts
-    suffix = "-switch" if with_hosts else ""
-    names = {node.name for node in found.nodes}
-    while suffix and any(name + suffix in names for name in names):
-        suffix += "_"
-    for node in found.nodes:
-        network.add_switch(node.name + suffix, node.position)
-    for link in found.links:
-        rate_bps = (link.rate_bps or topology.default_rate) if topology.rate is None else topology.rate
-        delay_s = link.delay_s if topology.delay is None else topology.delay
-        network.add_link(link.between[0] + suffix, link.between[1] + suffix, Shaping(rate_bps, delay_s=delay_s))
-    for node in found.nodes if with_hosts else []:
-        network.add_host(node.name)
-        network.add_link(node.name, node.name + suffix, Shaping(), name=f"{node.name}-access")
+    if settings.topology:
+        import_topology(settings.topology, network, notes, has_links=bool(settings.links))
     return network
 
 

@@ -152,3 +152,19 @@ ON_OR_OFF = BeforeValidator(_on_or_off)
 PolicyName = Annotated[str, BeforeValidator(_locate_policy)]
 """A built-in or installed policy, or `FILE.py:CLASS` with the file made absolute, and then any parameters in
 brackets. Reading one runs no code."""
+
+
+class FromFile(Section):
+    """May be written as the path alone."""
+
+    file: InputPath
+
+    bare_key = "file"
+
+
+class Named(Section):
+    """May be written as its name alone."""
+
+    name: Name
+
+    bare_key = "name"

@@ -4,10 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field
 
 from minicast.common.units import parse_duration, parse_size
-from minicast.experiments.scenario.fields import Duration, InputPath, Name, Rate, Section, Share, Unused, default
+from minicast.experiments.scenario.cells import CellSettings, MobileSettings
+from minicast.experiments.scenario.fields import Duration, Name, Named, Rate, Section, Share, Unused, default
+from minicast.experiments.scenario.topology import TopologySettings
+from minicast.experiments.scenario.traces import TraceSettings
 from minicast.topologies.network import Aqm
 
 
@@ -31,38 +34,6 @@ def _check_queue(written: str) -> str:
 
 
 Queue = Annotated[str, AfterValidator(_check_queue)]
-
-
-class _FromFile(Section):
-    """May be written as the path alone."""
-
-    file: InputPath
-
-    bare_key = "file"
-
-
-class TraceSettings(_FromFile):
-    """A bandwidth trace. May be written as the path alone."""
-
-    start: Duration = default("0s")
-    """How far into the trace the run begins."""
-    scale: Annotated[float, Field(gt=0, le=1e6)] = 1.0
-    """A factor on every rate."""
-    unit: str | None = None
-    """Of the rates. Like the next three, it overrides what the reader would guess."""
-    time_unit: str | None = None
-    column: str | None = None
-    rate_holds: Literal["before", "after"] | None = None
-    """Whether a row's rate holds before or after its time."""
-    exact: bool = False
-    """Follows a Mahimahi trace packet by packet, as `mm-link` does, in place of its rate in each 100 ms. The userspace
-    delay line then carries that direction on either back end."""
-
-    @model_validator(mode="after")
-    def _keep_exact_unscaled(self) -> "TraceSettings":
-        if self.exact and self.scale != 1:
-            raise ValueError("an exact trace cannot be scaled. Leave out one of the two")
-        return self
 
 
 class BurstSettings(Section):
@@ -126,80 +97,13 @@ class LinkSettings(DirectionSettings):
             yield Unused("burst", "there is no loss")
 
 
-class _Named(Section):
-    """May be written as its name alone."""
-
-    name: Name
-
-    bare_key = "name"
-
-
-class HostSettings(_Named):
+class HostSettings(Named):
     congestion_control: Name | None = None
     """By default `network.congestion_control`, whatever the machine's own default is."""
     cpu: Annotated[float, Field(ge=0.01, le=1024)] | None = None
     """A quota, in cores, for all of the host's processes."""
     forwards: bool = False
     """Routes for the hosts that are linked directly to it, as a phone's hotspot does."""
-
-
-class CellSettings(_Named):
-    rate: Rate | None = None
-    trace: TraceSettings | None = None
-    switch: str | None = None
-    """Makes it a base station for `mobiles`, wired to this switch."""
-    position_m: tuple[float, float] = (0.0, 0.0)
-    bandwidth_mhz: Annotated[float, Field(gt=0, le=1000)] = 5.0
-    power_dbm: Annotated[float, Field(ge=-50, le=80)] = 30.0
-
-    @model_validator(mode="after")
-    def _need_capacity(self) -> "CellSettings":
-        if self.rate is None and self.trace is None:
-            raise ValueError("a cell needs a capacity. Give it a rate or a trace")
-        if self.trace and self.trace.exact:
-            raise ValueError("a cell cannot follow a trace packet by packet. Leave out `exact`")
-        return self
-
-    def unused(self) -> Iterator[Unused]:
-        if self.trace:
-            yield Unused("rate", "`trace` replaces it")
-
-
-class MobileSettings(Section):
-    """A host that moves among the base stations. Its rate follows from its distance to the one that serves it."""
-
-    host: str
-    route_m: list[tuple[float, float]] = default([])
-    """It stops at the last point. By default it goes from one random point of a square to the next."""
-    side_m: Annotated[float, Field(ge=1, le=1e6)] = 1000.0
-    """Of that square, which has a corner at [0, 0]."""
-    speed_mps: Annotated[float, Field(ge=0, le=1000)] = 1.4
-    power_dbm: Annotated[float, Field(ge=-50, le=80)] = 23.0
-    hysteresis_db: Annotated[float, Field(ge=0)] = 3.0
-    """How much stronger another cell must be for a handover."""
-    delay: Duration = default("10ms")
-    """One way, over the air."""
-
-    def unused(self) -> Iterator[Unused]:
-        if self.route_m:
-            yield Unused("side_m", "`route_m` replaces the square")
-
-
-class TopologySettings(_FromFile):
-    """A Topology Zoo or SNDlib file, whose nodes become switches."""
-
-    rate: Rate | None = None
-    """For every link, in place of the file's speeds."""
-    default_rate: Rate = default("100Mbit")
-    """For links whose speed the file does not give."""
-    delay: Duration | None = None
-    """For every link, in place of the delay worked out from coordinates."""
-    hosts: bool | None = None
-    """Whether each node gets a host of its name, its switch being NAME-switch. By default, if no `links` are given."""
-
-    def unused(self) -> Iterator[Unused]:
-        if self.rate is not None:
-            yield Unused("default_rate", "`rate` replaces it")
 
 
 class NetworkSettings(Section):

@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from minicast.experiments.scenario.fields import Duration, InputPath, Name, Rate, Section, Share, Unused, default
-from minicast.experiments.scenario.network import Queue, TraceSettings
+from minicast.experiments.scenario.network import Queue
+from minicast.experiments.scenario.traces import TraceSettings
 from minicast.experiments.scenario.video import VideoSettings
 
 CROWD, _DECODING_IN_A_CROWD = 32, 4

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from minicast.common.errors import InputError
-from minicast.topologies.trace import Trace
+from minicast.topologies.trace import Series, Trace
 
 MAX_RATE_BPS = 1e12
 MAX_DURATION_S = 366 * 86400
@@ -43,6 +43,12 @@ class BandwidthFile:
     """Figures that only this format has, with the unit in each name."""
     packet_times_ms: Sequence[float] | None = field(default=None, compare=False)
     """Only a Mahimahi trace has them."""
+    delay: Series | None = None
+    """In seconds."""
+    is_round_trip: bool = False
+    """Whether `delay` is there and back, as ping's is."""
+    loss: Series | None = None
+    """Shares of 1."""
 
 
 def checked_trace(path: Path, steps: Iterable[tuple[float, float]]) -> Trace:

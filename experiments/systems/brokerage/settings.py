@@ -13,8 +13,8 @@ from minicast.algorithms.brokerage.problem import BuyingTerms, log_satisfaction
 from minicast.common.errors import InputError
 from minicast.common.units import format_rate
 from minicast.experiments.scenario.fields import Duration, Name, PolicyName, Rate, Section, Share, Unused, default
-from minicast.experiments.scenario.network import TraceSettings
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.scenario.traces import TraceSettings
 
 Money = Annotated[float, Field(ge=0, le=1e15)]
 
