@@ -13,8 +13,9 @@ from minicast.common.files.tables import parse_table
 from minicast.common.files.text import Text, is_binary, load_text
 from minicast.common.files.xml import local_name, parse_xml
 from minicast.experiments.inspection.manifest import describe_manifest
-from minicast.experiments.inspection.network import describe_bandwidth, describe_topology
+from minicast.experiments.inspection.network import describe_topology
 from minicast.experiments.inspection.tables import KINDS, describe_table
+from minicast.experiments.inspection.trace import describe_bandwidth
 from minicast.topologies.formats.gml import is_gml
 from minicast.topologies.formats.mahimahi import read_plain_mahimahi
 from minicast.topologies.formats.sabre import read_sabre

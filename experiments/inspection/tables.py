@@ -4,7 +4,7 @@ from statistics import median
 from typing import Any
 
 from minicast.common.files.tables import Table
-from minicast.experiments.inspection.network import describe_bandwidth
+from minicast.experiments.inspection.trace import describe_bandwidth
 from minicast.experiments.systems.edge.files import is_popularity_table, is_sites_table, parse_popularity, parse_sites
 from minicast.media.sphere.head_file import is_head_table, parse_head_table
 from minicast.topologies.formats.bandwidth import bandwidth_from_table, is_bandwidth

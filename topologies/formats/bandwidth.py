@@ -13,8 +13,12 @@ from minicast.topologies.formats.mahimahi import is_mahimahi, read_mahimahi, rea
 from minicast.topologies.formats.rate_table import is_rate_table, read_rate_table
 from minicast.topologies.formats.sabre import read_sabre
 from minicast.topologies.formats.times import holds_clock_times
-from minicast.topologies.formats.trace_file import NO_OVERRIDES, BandwidthFile, Overrides
+from minicast.topologies.formats.trace_file import NO_OVERRIDES, BandwidthFile, Overrides, TraceFile
 from minicast.topologies.formats.ucc import is_ucc, read_ucc
+
+
+def read_trace(path: Path, overrides: Overrides = NO_OVERRIDES) -> TraceFile:
+    return read_bandwidth(path, replace(overrides, use=None))
 
 
 def read_bandwidth(path: Path, overrides: Overrides = NO_OVERRIDES) -> BandwidthFile:

@@ -1,7 +1,7 @@
-"""What every reader of bandwidth traces is given, and what it returns."""
+"""What every reader of traces is given, and what it returns."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -18,22 +18,36 @@ RateHolds = Literal["before", "after"]
 class Overrides:
     """The user's settings, which replace what a table says or leaves open.
 
-    `unit` is written like `kbit` or `MB/s`, and `time_unit` like `ms`. `column` is the rate's name, or its number
-    from 1. `rate_holds` says whether a rate applies `before` or `after` the time in its row.
+    `unit` is written like `kbit` or `MB/s`, and `time_unit` like `ms`. A column is given by its name, or its number
+    from 1; `column` is the rate's. `rate_holds` says whether values apply `before` or `after` the time in their row.
     """
 
     unit: str | None = None
     time_unit: str | None = None
     column: str | None = None
     rate_holds: RateHolds | None = None
+    _: KW_ONLY
+    time_column: str | None = None
+    delay_column: str | None = None
+    delay_unit: str | None = None
+    loss_column: str | None = None
+    loss_unit: str | None = None
+    """`%` or `fraction`."""
+    round_trip: bool | None = None
+    """Whether the delay is there and back."""
+    step_s: float | None = None
+    """How long a row lasts where the file has no times."""
+    use: frozenset[str] | None = None
+    """Which of `rate`, `delay` and `loss` to read. By default, all that the file has."""
 
 
 NO_OVERRIDES = Overrides()
 
 
 @dataclass(frozen=True)
-class BandwidthFile:
-    trace: Trace
+class TraceFile:
+    trace: Trace | None
+    """The rates. A file of delay or loss alone has none."""
     format: str
     rows: int
     """Lines, periods or rows of data in the file."""
@@ -49,6 +63,13 @@ class BandwidthFile:
     """Whether `delay` is there and back, as ping's is."""
     loss: Series | None = None
     """Shares of 1."""
+
+
+@dataclass(frozen=True)
+class BandwidthFile(TraceFile):
+    """A trace file that has rates."""
+
+    trace: Trace
 
 
 def checked_trace(path: Path, steps: Iterable[tuple[float, float]]) -> Trace:
