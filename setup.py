@@ -9,7 +9,7 @@ from setuptools import Command, Distribution, setup
 from setuptools.command.build import build
 
 LINE = Path("topologies/testbed/line")
-PROGRAM = runpy.run_path(str(LINE / "program.py"))
+PROGRAM = runpy.run_path(str(LINE.with_name("compiled.py")))["DELAY_LINE"]
 
 
 class BuildDelayLine(Command):
@@ -21,14 +21,14 @@ class BuildDelayLine(Command):
     def finalize_options(self) -> None:
         self.set_undefined_options("build_py", ("build_lib", "build_lib"))
         folder = LINE if self.editable_mode else Path(self.build_lib, "minicast", LINE)
-        self.target = folder / PROGRAM["path"]().name
+        self.target = folder / PROGRAM.path().name
 
     def run(self) -> None:
         self.target.parent.mkdir(parents=True, exist_ok=True)
-        for older in set(self.target.parent.glob(f"{PROGRAM['STEM']}-*")) - {self.target}:
+        for older in set(self.target.parent.glob(f"{PROGRAM.stem}-*")) - {self.target}:
             older.unlink()
         try:
-            PROGRAM["build"](self.target)
+            PROGRAM.build(self.target)
         except (OSError, subprocess.CalledProcessError) as error:
             print(f"warning: no delay line, so only the model and the kernel back end work: {error}", file=sys.stderr)
 

@@ -10,6 +10,7 @@ from array import array
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import accumulate
 from pathlib import Path
 
 from minicast.common.events.evidence import DelayLineReport
@@ -17,10 +18,11 @@ from minicast.common.linux.daemon import ChannelDaemon
 from minicast.common.linux.syscalls import Priority
 from minicast.topologies.loss import Chain
 from minicast.topologies.network import Shaping
+from minicast.topologies.testbed.compiled import DELAY_LINE
 from minicast.topologies.testbed.flows import packet_identity
-from minicast.topologies.testbed.line import program
 from minicast.topologies.testbed.netlink import QueueState
 from minicast.topologies.testbed.ring import WHOLE_FRAME_BYTES, Ring, take_drop_count
+from minicast.topologies.trace import Series
 
 # Should the two ends of a veth pair have the same index, the kernel takes up to a second to report a lost carrier.
 FIRST_ENTRY = 100_000
@@ -29,10 +31,11 @@ _NO_LIMIT = 2**63
 # The structures of line/main.c and line/line.h.
 _ORDER_HEAD, _EXIT, _SETTINGS = struct.Struct("2q"), struct.Struct("q"), struct.Struct("2q4d4Q")
 _TOTALS, _LANE, _PING = struct.Struct("3qQ"), struct.Struct("3q2Q"), struct.Struct("2qQ112s")
+_STEP = struct.Struct("qd")
 
 
 class _Order(IntEnum):
-    CONFIGURE, SET_RATE, FOLLOW, REPORT = range(4)
+    CONFIGURE, SET_RATE, FOLLOW, REPORT, FOLLOW_DELAY, FOLLOW_LOSS = range(6)
 
 
 @dataclass(frozen=True)
@@ -54,13 +57,18 @@ def lane_settings(shaping: Shaping, queue_limit: int, seed: str) -> bytes:
     return _SETTINGS.pack(*times_ns, *chain, number, *limits, _DISCIPLINES.index(shaping.aqm))
 
 
+def course_steps(series: Series) -> bytes:
+    ends_ns = (max(1, round(end_s * 1e9)) for end_s in accumulate(series.durations_s))
+    return b"".join(map(_STEP.pack, ends_ns, series.values))
+
+
 class DelayLine(ChannelDaemon):
     """It serves the network namespace in which it is made."""
 
     def __init__(self, logs: Path, executable: Path | None = None) -> None:
         self._ring = Ring(outgoing_too=False)
         ring = self._ring.socket.fileno()
-        arguments = executable or program.path(), ring, Ring.SLOTS, WHOLE_FRAME_BYTES, FIRST_ENTRY
+        arguments = executable or DELAY_LINE.path(), ring, Ring.SLOTS, WHOLE_FRAME_BYTES, FIRST_ENTRY
         super().__init__("delay-line", list(map(str, arguments)), logs, Priority.DATA_PLANE, keep=[ring])
         self.owes_report = False
 
@@ -74,6 +82,16 @@ class DelayLine(ChannelDaemon):
         """A Mahimahi trace, packet by packet. With no times, the lane goes back to its rate."""
         moments_ns = array("q", (round(time_ms * 1e6) for time_ms in times_ms))
         self._order(_Order.FOLLOW, entry, struct.pack("q", round(origin_monotonic * 1e9)), moments_ns.tobytes())
+
+    def follow_courses(self, entry: int, delay: Series | None, loss: Series | None, origin_monotonic: float) -> None:
+        for kind, series in ((_Order.FOLLOW_DELAY, delay), (_Order.FOLLOW_LOSS, loss)):
+            if series:
+                self._order(kind, entry, struct.pack("q", round(origin_monotonic * 1e9)), course_steps(series))
+
+    def end_courses(self, entry: int, of_delay: bool, of_loss: bool) -> None:
+        """The lane goes back to its settings."""
+        for kind in [_Order.FOLLOW_DELAY] * of_delay + [_Order.FOLLOW_LOSS] * of_loss:
+            self._order(kind, entry, b"")
 
     def ignore(self, entries: Collection[int]) -> None:
         """Those whose frames the kernel forwards itself."""

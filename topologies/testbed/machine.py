@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 from minicast.common.errors import InputError, suggest
 from minicast.topologies.network import Aqm, Network
-from minicast.topologies.testbed.line import program as delay_line
+from minicast.topologies.testbed.compiled import DELAY_LINE
 from minicast.topologies.testbed.offload.support import offload_obstacle
 
 PROGRAMS = {
@@ -65,7 +65,7 @@ class Backend:
         return ("userspace", "mixed", "kernel")[in_kernel]
 
     def needs_delay_line(self, network: Network) -> bool:
-        return self.delay == "delay line" or any(each.needs_own_queue(self.queues) for each in network.shapings())
+        return self.delay == "delay line" or any(each.needs_delay_line(self.queues) for each in network.shapings())
 
     def describe(self) -> dict[str, str]:
         parts = {"offload": "eBPF" * self.offload, "queues": " ".join(self.queues)}
@@ -140,12 +140,12 @@ def check_prerequisites() -> None:
 
 
 def has_delay_line() -> bool:
-    return delay_line.path().exists()
+    return DELAY_LINE.path().exists()
 
 
 def check_delay_line(backend: Backend, network: Network) -> None:
     if backend.needs_delay_line(network) and not has_delay_line():
-        need = "the userspace back end" if backend.delay == "delay line" else "an exact trace, or this `aqm`,"
+        need = "the userspace back end" if backend.delay == "delay line" else "this trace or `aqm`"
         raise InputError(f"{need} needs the delay line, which has not been compiled", fix=HOW_TO_BUILD)
 
 

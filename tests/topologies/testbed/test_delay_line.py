@@ -8,8 +8,8 @@ import pytest
 
 from minicast.common.linux.syscalls import inside_network
 from minicast.topologies.network import Shaping
+from minicast.topologies.testbed.compiled import DELAY_LINE
 from minicast.topologies.testbed.delay_line import FIRST_ENTRY, DelayLine, lane_settings
-from minicast.topologies.testbed.line import program
 from minicast.topologies.testbed.programs import batch, silence_ipv6
 
 pytestmark = pytest.mark.emulation
@@ -20,7 +20,7 @@ ENTRIES = range(FIRST_ENTRY, FIRST_ENTRY + HOPS)
 
 @pytest.fixture(scope="module")
 def executable(sanitizers, tmp_path_factory):
-    program.build(built := tmp_path_factory.mktemp("line") / "delay_line", sanitizers)
+    DELAY_LINE.build(built := tmp_path_factory.mktemp("line") / "delay_line", sanitizers)
     return built
 
 

@@ -15,8 +15,8 @@ from scapy.utils import checksum
 
 from minicast.topologies.loss import Burst
 from minicast.topologies.network import Shaping
+from minicast.topologies.testbed.compiled import DELAY_LINE
 from minicast.topologies.testbed.delay_line import lane_settings
-from minicast.topologies.testbed.line import program
 
 ECN_CAPABLE, CONGESTED = 2, 3
 MBIT_FOR_A_FRAME_A_MS = 12.112e6
@@ -47,9 +47,9 @@ def lane(sanitizers, tmp_path_factory):
     bench = tmp_path_factory.mktemp("lane") / "bench"
     sources = [
         Path(__file__).with_name("lane_bench.c"),
-        *(program.FOLDER / f"{n}.c" for n in ("frame", "queue", "lane")),
+        *(DELAY_LINE.folder / f"{n}.c" for n in ("frame", "queue", "lane")),
     ]
-    subprocess.run(["cc", *sanitizers, f"-I{program.FOLDER}", "-o", bench, *sources, "-lm"], check=True)
+    subprocess.run(["cc", *sanitizers, f"-I{DELAY_LINE.folder}", "-o", bench, *sources, "-lm"], check=True)
 
     def run(shaping, script):
         """The frames that left, and each report's drops and queued bytes. The last report is at the very end."""
