@@ -1,6 +1,7 @@
 """Where something is as time goes by. Positions are x, y and z, in metres."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -30,6 +31,28 @@ class Route:
         spans_s = known_s[after] - known_s[before]
         shares = np.divide(times_s - known_s[before], spans_s, out=np.zeros(len(times_s)), where=spans_s > 0)
         return points[before] + shares[:, None] * (points[after] - points[before])
+
+    @classmethod
+    def through(cls, times_s: NDArray[np.float64], positions: NDArray[np.float64]) -> "Route":
+        return cls(tuple(times_s.tolist()), tuple(map(tuple, positions.tolist())))
+
+    def until(self, end_s: float) -> "Route":
+        kept = bisect_right(self.times_s, end_s)
+        if kept == len(self.times_s):
+            return self
+        x, y, z = self.positions(np.array([end_s]))[0].tolist()
+        return Route((*self.times_s[:kept], end_s), (*self.points_m[:kept], (x, y, z)))
+
+    def seen_from(self, place_m: tuple[float, float]) -> "Route":
+        return Route(self.times_s, tuple((x - place_m[0], y - place_m[1], z) for x, y, z in self.points_m))
+
+    @property
+    def nearest_m(self) -> float:
+        """How close it comes to the origin, or would if it walked its jumps."""
+        points = np.array(self.points_m)
+        legs = np.diff(points, axis=0, append=points[-1:])
+        shares = np.clip(-(points * legs).sum(axis=1) / np.maximum((legs**2).sum(axis=1), 1e-12), 0, 1)
+        return float(np.linalg.norm(points + shares[:, None] * legs, axis=1).min())
 
     @property
     def travelled_m(self) -> float:

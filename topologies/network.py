@@ -1,16 +1,15 @@
 """A network as data. It is described and checked without root; the testbed builds it later."""
 
 from collections.abc import Container, Iterator
-from dataclasses import dataclass, field
-from ipaddress import IPv4Address
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from minicast.common.errors import InputError, suggest
 from minicast.topologies.loss import Burst
-from minicast.topologies.trace import Trace
+from minicast.topologies.ns3_cell import Ns3Cell
+from minicast.topologies.numbering import ANY_NUMBERS, Numbering, Numbers
+from minicast.topologies.trace import Series, Trace
 
-_SWITCHED_ADDRESSES = IPv4Address("10.0.0.0")
-_DIRECT_ADDRESSES = IPv4Address("10.128.0.0")
 FULL_FRAME_BYTES, TCP_PAYLOAD_BYTES = 1514, 1448
 TCP_PAYLOAD_SHARE = TCP_PAYLOAD_BYTES / FULL_FRAME_BYTES
 """Of a link's rate, which counts whole Ethernet frames."""
@@ -44,6 +43,9 @@ class Shaping:
     burst: Burst | None = None
     aqm: Aqm | None = None
     """Manages the queue, which is otherwise drop-tail. Its size is then in `queue_packets`."""
+    delay_trace: Series | None = None
+    loss_trace: Series | None = None
+    """A packet meets the step in which it enters the link. `delay_s` and `loss` are then their means."""
 
     @property
     def is_packet_exact(self) -> bool:
@@ -52,6 +54,19 @@ class Shaping:
     def needs_own_queue(self, kernel_queues: Container[str]) -> bool:
         """Whether tc cannot hold its queue, on a kernel that has these kinds of queue management."""
         return self.is_packet_exact or (self.aqm is not None and self.aqm not in kernel_queues)
+
+    def needs_delay_line(self, kernel_queues: Container[str]) -> bool:
+        """netem would have to be told of each step, and so would follow late."""
+        return bool(self.delay_trace or self.loss_trace) or self.needs_own_queue(kernel_queues)
+
+    def impaired(self, values: dict[str, float]) -> "Shaping":
+        """With new values for `delay_s`, `jitter_s` or `loss`. Each ends the following of its trace."""
+        ended = {trace: None for key, trace in (("delay_s", "delay_trace"), ("loss", "loss_trace")) if key in values}
+        return replace(self, **values, **ended)  # type: ignore[arg-type]
+
+    @property
+    def peak_delay_s(self) -> float:
+        return max(self.delay_trace.values) if self.delay_trace else self.delay_s
 
     @property
     def mean_bps(self) -> float | None:
@@ -74,7 +89,7 @@ class Shaping:
 
     def describe(self) -> dict[str, Any]:
         burst = vars(self.burst) if self.burst else None
-        constants = {key: value for key, value in vars(self).items() if key != "trace"}
+        constants = {key: value for key, value in vars(self).items() if not key.endswith("trace")}
         return {**constants, "rate_bps": self.mean_bps, "traced": self.trace is not None, "burst": burst}
 
 
@@ -94,6 +109,8 @@ class Medium:
     name: str
     rate_bps: float | None = None
     trace: Trace | None = None
+    radio: Ns3Cell | None = None
+    """It replaces the rate and the even shares."""
 
 
 @dataclass
@@ -176,7 +193,7 @@ class Network:
     monitors_flows: bool = False
     asks_for_ecn: bool = False
     _links_by_node: dict[str, list[Link]] = field(default_factory=dict)
-    _switched_addresses: int = 0
+    numbering: Numbering = field(default_factory=Numbering)
 
     def add_host(self, name: str, **settings: Any) -> Host:
         """The keywords are the fields of `Host`."""
@@ -187,9 +204,9 @@ class Network:
     def shapings(self) -> list[Shaping]:
         return [each for link in self.links.values() for each in (link.down, link.up)]
 
-    def add_switch(self, name: str, position: tuple[float, float] | None = None) -> Switch:
+    def add_switch(self, name: str, position: tuple[float, float] | None = None, dpid: int | None = None) -> Switch:
         self._claim(name, "a switch")
-        self.switches[name] = Switch(name, len(self.switches) + 1, position)
+        self.switches[name] = Switch(name, dpid or self.numbering.dpid(), position)
         return self.switches[name]
 
     def add_medium(self, name: str, rate_bps: float | None = None, trace: Trace | None = None) -> Medium:
@@ -197,9 +214,18 @@ class Network:
         return self.media[name]
 
     def add_link(
-        self, first: str, second: str, down: Shaping, up: Shaping | None = None, name: str | None = None
+        self,
+        first: str,
+        second: str,
+        down: Shaping,
+        up: Shaping | None = None,
+        name: str | None = None,
+        numbers: tuple[Numbers, Numbers] = (ANY_NUMBERS, ANY_NUMBERS),
     ) -> Link:
-        """Without `up`, both directions are shaped alike. The default name is `first-second`."""
+        """Without `up`, both directions are shaped alike. The default name is `first-second`.
+
+        The ends' `numbers`, like a switch's `dpid`, must have been reserved in `numbering`.
+        """
         if name in self.links:
             raise ValueError(f"two links are named '{name}'")
         if name is None:
@@ -209,11 +235,17 @@ class Network:
                 name = f"{first}-{second}-{copies}"
         index = len(self.links) + 1
         direct = first in self.hosts and second in self.hosts
-        ends = [self._new_end(node, 2 * index + side, direct) for side, node in enumerate((first, second))]
+        ends = [
+            self._new_end(node, 2 * index + side, direct, numbers[side]) for side, node in enumerate((first, second))
+        ]
         link = self.links[name] = Link(name, index, ends[0], ends[1], down, up or down)
         self._links_by_node[first].append(link)
         self._links_by_node[second].append(link)
         return link
+
+    def radios(self) -> dict[str, Ns3Cell]:
+        """Those that have stations."""
+        return {name: each.radio for name, each in self.media.items() if each.radio and each.radio.stations}
 
     def fixed_switches(self) -> list[str]:
         return [name for name, switch in self.switches.items() if not switch.is_modem]
@@ -243,6 +275,7 @@ class Network:
 
     def describe(self) -> dict[str, Any]:
         """As JSON, for the run folder."""
+        radios = self.radios()
         hosts = [{**vars(host), "address": self.address(host.name)} for host in self.hosts.values()]
         links = [
             {
@@ -251,6 +284,7 @@ class Network:
                 "addresses": [link.first.address, link.second.address],
                 "down": link.down.describe(),
                 "up": link.up.describe(),
+                **({"radio": link.down.medium} if link.down.medium in radios else {}),
             }
             for link in self.links.values()
         ]
@@ -275,12 +309,10 @@ class Network:
         self.check_free(name, needed_for)
         self._links_by_node[name] = []
 
-    def _new_end(self, node: str, serial: int, direct: bool) -> End:
-        port = len(self._links_by_node[node]) + 1
-        mac = "02:00:" + serial.to_bytes(4, "big").hex(":")
-        if node in self.switches:
-            return End(node, port, f"s{self.switches[node].dpid}-eth{port}", mac, None)
-        if not direct:
-            self._switched_addresses += 1
-        address = _DIRECT_ADDRESSES + serial if direct else _SWITCHED_ADDRESSES + self._switched_addresses
-        return End(node, port, f"eth{port - 1}", mac, str(address))
+    def _new_end(self, node: str, serial: int, direct: bool, given: Numbers) -> End:
+        port, mac = given.port or self.numbering.port(node), given.mac or self.numbering.mac(serial)
+        if node not in self.switches:
+            return End(node, port, f"eth{port - 1}", mac, given.address or self.numbering.address(serial, direct))
+        interface = f"s{self.switches[node].dpid}-eth{port}"
+        # Linux allows 15 characters, and no switch has the dpid 0.
+        return End(node, port, interface if len(interface) <= 15 else f"s0-eth{serial}", mac, None)

@@ -1,15 +1,27 @@
 """Radio links whose rate follows from distance, and people who walk about. Positions are in metres."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
-# The usual 3GPP macro-cell formula. It does not hold nearer than `_NEAREST_M`, so the loss falls no further.
-_LOSS_AT_1KM_DB, _LOSS_PER_DECADE_DB = 128.1, 37.6
-_NEAREST_M = 10.0
+
+class PathLoss(NamedTuple):
+    """Log-distance. It does not hold nearer than `nearest_m`, so the loss falls no further."""
+
+    nearest_m: float
+    nearest_db: float
+    exponent: float
+
+    def db(self, distance_m: ArrayLike) -> Floats:
+        return self.nearest_db + 10 * self.exponent * np.log10(np.maximum(distance_m, self.nearest_m) / self.nearest_m)
+
+
+MACRO_CELL = PathLoss(10.0, 52.9, 3.76)
+"""The usual 3GPP formula, 128.1 + 37.6 log10(km)."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +32,7 @@ class Radio:
     noise_dbm: float = -100.0
 
     def path_loss_db(self, distance_m: ArrayLike) -> Floats:
-        return _LOSS_AT_1KM_DB + _LOSS_PER_DECADE_DB * np.log10(np.maximum(distance_m, _NEAREST_M) / 1000)
+        return MACRO_CELL.db(distance_m)
 
     def rate_bps(self, distance_m: ArrayLike, bandwidth_hz: ArrayLike) -> Floats:
         snr_db = self.power_dbm - self.path_loss_db(distance_m) - self.noise_dbm

@@ -33,6 +33,20 @@ class DelayLineReport(Event, kind="delay_line"):
     dropped: int
 
 
+class RadioReport(Event, kind="radio"):
+    """Twice a second, for each cell with `radio`: how far ns-3 ran behind the wall clock, on average and at worst; the
+    frames it delivered, with their mean lag and those more than 10 ms late; and those lost between it and the kernel.
+    """
+
+    cell: str
+    lag_s: float
+    worst_lag_s: float
+    frames: int
+    frame_lag_s: float
+    late: int
+    dropped: int
+
+
 class SwitchOverflow(Event, kind="switch_overflow"):
     """Frames that the switch was too slow to take, or failed to send."""
 

@@ -9,7 +9,7 @@ class DirectionEvent(Event):
 
 
 class Capacity(DirectionEvent, kind="capacity"):
-    """At time 0 and at each change. Null is unlimited."""
+    """At time 0 and at each change. Null is unlimited. A link in a cell with `radio` has none."""
 
     rate_bps: float | None
 
@@ -29,6 +29,13 @@ class Impaired(DirectionEvent, kind="impairment"):
     loss: float | None = None
 
 
+class Traced(DirectionEvent, kind="traced"):
+    """With each `traffic`, for a direction that follows a trace of delay or loss: its means since the last one."""
+
+    delay_s: float | None = None
+    loss: float | None = None
+
+
 class Limited(Event, kind="limit"):
     """The live page holds a link below a rate. Null lifts the limit."""
 
@@ -37,7 +44,9 @@ class Limited(Event, kind="limit"):
 
 
 class Traffic(DirectionEvent, kind="traffic"):
-    """Twice a second and at the end: the kernel's counters since time 0, for delivered frames and for a full queue."""
+    """Twice a second and at the end: the kernel's counters since time 0, for delivered frames and for a full queue.
+    What a radio has lost counts as dropped too.
+    """
 
     bytes: int
     packets: int

@@ -60,7 +60,7 @@ def init(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write. Default: NAME.yaml.")] = None,
 ) -> None:
     """Write a commented scenario to edit."""
-    from minicast.experiments.scenario.load import shipped_scenarios
+    from minicast.experiments.scenario.load import companions_of, shipped_scenarios
 
     shipped, named = shipped_scenarios(), Path(name)
     target = out or (named if named.suffix in (".yaml", ".yml") else Path(f"{name}.yaml"))
@@ -72,6 +72,9 @@ def init(
     try:
         with target.open("x", encoding="utf-8") as file:
             file.write(text)
+        for each in companions_of(shipped[template]).values():
+            if not (beside := target.with_name(each.name)).exists():
+                beside.write_bytes(each.read_bytes())
     except FileExistsError:
         raise InputError("already exists", file=target, fix="Remove it, or choose another file with --out.") from None
     except OSError as error:

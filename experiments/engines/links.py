@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from minicast.common.errors import RunError
 from minicast.common.events import Clock, EventLog
-from minicast.common.events.testbed import Capacity, Carrier, Impaired, Limited, MediumCapacity, Traffic
+from minicast.common.events.testbed import Capacity, Carrier, Impaired, Limited, MediumCapacity, Traced, Traffic
 from minicast.common.scheduler import Scheduler
 from minicast.experiments.engines.operator import Operator
 from minicast.experiments.plan.changes import LimitLink, LinkChange, SetCarrier, SetLink, SetMedium
@@ -42,6 +42,8 @@ class Wires(Protocol):
 
     def set_impairments(self, changes: Iterable[tuple[Any, dict[str, float]]]) -> None: ...
 
+    def follow_conditions(self, direction: Any, zero_monotonic: float) -> None: ...
+
     def set_carrier(self, links: list[Link], up: bool) -> None: ...
 
 
@@ -70,17 +72,21 @@ class LinkControl:
         self._cut: set[str] = set()
         self._offline: set[str] = set()
         self._worst_late_s = 0.0
+        self._recorded_s: dict[tuple[str, str], float] = {}
 
     def open(self, links: list[Link], media: list[Medium], start_s: float) -> None:
         """Gives new links their rates, traces and loss."""
         for medium in media:
-            self._set_medium_capacity(medium.name, medium.trace or medium.rate_bps, start_s)
+            if not medium.radio:
+                self._set_medium_capacity(medium.name, medium.trace or medium.rate_bps, start_s)
         directions = [direction for link in links for direction in self._directions(link.name, None)]
         losses = []
         for direction in directions:
             shaping = direction.link.toward(direction.toward)
             self._set_capacity(direction, shaping.trace or shaping.rate_bps, start_s)
-            if shaping.loss:
+            if shaping.delay_trace or shaping.loss_trace:
+                self._wires.follow_conditions(direction, self._clock.zero_monotonic)
+            if shaping.loss and not shaping.loss_trace:
                 losses.append((direction, {"loss": shaping.loss}))
         if losses:
             self._wires.set_impairments(losses)
@@ -106,6 +112,7 @@ class LinkControl:
         for direction, counters in readings:
             if direction.link.name in self._operator.network.links:
                 self._log.emit(Traffic(direction.link.name, direction.toward, *counters, t=now_s))
+                self._record_conditions(direction, now_s)
 
     def stop(self) -> None:
         """No more of any trace is announced."""
@@ -115,6 +122,15 @@ class LinkControl:
         """How late it has followed a trace at worst, since the last call. None if it follows none."""
         late_s, self._worst_late_s = round(self._worst_late_s, 4), 0.0
         return late_s if self._traces else None
+
+    def _record_conditions(self, direction: Direction, now_s: float) -> None:
+        series = direction.shaping.delay_trace, direction.shaping.loss_trace
+        if any(series):
+            since_s = self._recorded_s.get(key := (direction.link.name, direction.toward), now_s)
+            self._recorded_s[key] = now_s
+            spans = (each and each.window(since_s, max(now_s - since_s, 1e-6)) for each in series)
+            delay_s, loss = (None if each is None else round(each.mean, 6) for each in spans)
+            self._log.emit(Traced(direction.link.name, direction.toward, delay_s, loss, t=now_s))
 
     def _set_link(self, change: SetLink) -> None:
         directions = self._directions(change.link, change.toward)
@@ -164,7 +180,8 @@ class LinkControl:
 
     def _set_capacity(self, direction: Direction, capacity: Trace | float | None, start_s: float) -> None:
         def announce(rate_bps: float | None) -> None:
-            self._log.emit(Capacity(direction.link.name, direction.toward, rate_bps))
+            if direction.shaping.medium not in self._operator.network.radios():  # nobody knows a radio's capacity
+                self._log.emit(Capacity(direction.link.name, direction.toward, rate_bps))
             self._operator.tell_direction(direction.link, direction.toward, rate_bps=rate_bps)
 
         key = direction.link.name, direction.toward

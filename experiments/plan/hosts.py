@@ -5,10 +5,12 @@ from dataclasses import replace
 from random import Random
 
 from minicast.experiments.plan.plan import Plan
-from minicast.experiments.scenario.build import load_trace, with_queue
+from minicast.experiments.scenario.build import with_queue
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.scenario.traces import load_conditions
 from minicast.experiments.scenario.viewers import ViewerSettings
 from minicast.topologies.cellular import MEDIAN_BPS, cellular_trace
+from minicast.topologies.conditions import Conditions
 from minicast.topologies.network import Shaping
 
 SERVER_SYSCTLS = {"net.ipv4.tcp_slow_start_after_idle": "0"}
@@ -25,6 +27,9 @@ def attach_host(
     network.hosts[name].role = role
     if role in ("origin", "cdn"):
         network.hosts[name].sysctls.update(SERVER_SYSCTLS)
+    for index, cell in enumerate(scenario.network.cells):
+        if role == "viewer" and cell.name == down.medium and cell.switch:
+            switch = network.known_switch(cell.switch, f"network.cells.{index}.switch")
     if not network.links_of(name):
         network.add_link(name, switch, down, up)
 
@@ -43,20 +48,31 @@ def access_links(
 def access_link(
     scenario: Scenario, plan: Plan, viewer: ViewerSettings, index: int, median_bps: float = MEDIAN_BPS
 ) -> tuple[Shaping, Shaping]:
-    up = Shaping(viewer.uplink, delay_s=viewer.delay, jitter_s=viewer.jitter, loss=viewer.loss)
+    constant = Shaping(delay_s=viewer.delay, jitter_s=viewer.jitter, loss=viewer.loss)
+    traced = viewer_conditions(scenario, plan, viewer, index)
+    down = traced.impair(replace(constant, medium=viewer.cell), is_way_back=True)
     if viewer.rate is not None:
-        return with_queue(replace(up, rate_bps=viewer.rate), viewer.queue), up
-    index = 0 if viewer.same_trace else index
-    random = Random(f"{scenario.seed} access {index}")
-    if viewer.trace is None:
-        trace = cellular_trace(random, scenario.duration, median_bps)
-    else:
-        if viewer.trace not in plan.traces:
-            plan.traces[viewer.trace] = load_trace(viewer.trace, plan.notes)
-        trace = plan.traces[viewer.trace]
-        start_s = random.uniform(0, trace.duration_s) if index and viewer.stagger else 0
-        trace = trace if len(trace.rates_bps) == 1 else trace.window(start_s, scenario.duration)
-    return with_queue(replace(up, rate_bps=None, trace=trace), viewer.queue), up
+        down = replace(down, rate_bps=viewer.rate)
+    elif traced.rate or not viewer.cell:
+        trace = traced.rate or cellular_trace(_random(scenario, viewer, index), scenario.duration, median_bps)
+        down = replace(down, trace=trace)
+    return with_queue(down, viewer.queue), traced.impair(replace(constant, rate_bps=viewer.uplink), is_way_back=False)
+
+
+def viewer_conditions(scenario: Scenario, plan: Plan, viewer: ViewerSettings, index: int) -> Conditions:
+    """The part of `viewers.trace` that one viewer meets."""
+    if viewer.trace is None or (viewer.rate is not None and viewer.trace.has("rate")):
+        return Conditions()
+    if viewer.trace not in plan.traces:
+        plan.traces[viewer.trace] = load_conditions(viewer.trace, plan.notes)
+    whole = plan.traces[viewer.trace]
+    is_staggered = index and viewer.stagger and not viewer.same_trace
+    start_s = _random(scenario, viewer, index).uniform(0, whole.duration_s) if is_staggered else 0
+    return whole.window(start_s, scenario.duration)
+
+
+def _random(scenario: Scenario, viewer: ViewerSettings, index: int) -> Random:
+    return Random(f"{scenario.seed} access {0 if viewer.same_trace else index}")
 
 
 def add_viewer_hosts(scenario: Scenario, plan: Plan, switches: Sequence[str], count: int | None = None) -> list[str]:

@@ -10,8 +10,8 @@ from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.scenario.stage import Engine
 from minicast.experiments.scenario.traces import TraceSettings
 from minicast.media.track import Track
+from minicast.topologies.conditions import Conditions
 from minicast.topologies.network import Network
-from minicast.topologies.trace import Trace
 
 if TYPE_CHECKING:
     from minicast.agents.transport.certificate import Certificate
@@ -50,7 +50,7 @@ class Plan:
         """The same for each channel, as policies are told it."""
         self.certificates: dict[str, Certificate] = {}
         """Of the hosts that speak TLS."""
-        self.traces: dict[TraceSettings, Trace] = {}
+        self.traces: dict[TraceSettings, Conditions] = {}
         """Those that viewers share, so that each is loaded once."""
         self.notes: list[str] = []
         """What the user should know: each guess made about a file, each thing that a figure leaves out."""

@@ -9,6 +9,7 @@ from minicast.experiments.plan.arrivals import admit_viewers
 from minicast.experiments.plan.changes import StartCommand
 from minicast.experiments.plan.mobility import add_mobiles
 from minicast.experiments.plan.plan import Plan
+from minicast.experiments.plan.radios import check_cells, place_stations
 from minicast.experiments.plan.timed_events import changes_of
 from minicast.experiments.plan.unused import unused_by_model
 from minicast.experiments.scenario.build import build_network
@@ -35,6 +36,7 @@ def base_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
     """The `network:` section alone."""
     plan = Plan(scenario, engine)
     plan.network = build_network(scenario.network, plan.notes)
+    check_cells(scenario, plan)
     add_mobiles(scenario.network, scenario.seed, plan)
     return plan
 
@@ -64,8 +66,9 @@ def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
         _refuse_managed_queues(scenario, plan)
     _add_events(scenario, plan)
     _add_commands(scenario, plan)
+    by_cells = place_stations(scenario, plan)
     plan.notes += [*scenario.viewers.notes(), *_islands(plan.network)]
-    plan.notes += unused_notes(scenario, unused, unused_by_model(scenario) if engine == "model" else ())
+    plan.notes += unused_notes(scenario, unused, [*by_cells, *(unused_by_model(scenario) if engine == "model" else ())])
     return plan
 
 

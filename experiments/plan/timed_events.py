@@ -13,7 +13,9 @@ def changes_of(event: EventSettings, network: Network) -> Iterator[Change]:
     if event.host is not None:
         yield SetHost(_known(event.host, network.hosts, "host"), online=event.state == "up")
     elif event.cell is not None and event.rate is not None:
-        yield SetMedium(_known(event.cell, network.media, "cell"), event.rate)
+        if network.media[_known(event.cell, network.media, "cell")].radio:
+            raise InputError(f"the cell '{event.cell}' has a radio, and so no rate", fix="Change its links' rates.")
+        yield SetMedium(event.cell, event.rate)
     elif event.link is not None:
         link = _find_link(event.link, network)
         if event.toward is not None:

@@ -11,7 +11,7 @@ from minicast.topologies.simulated.congestion import CONTROLS
 VIEWER_LINK_KEYS = " ".join(
     f"{section}.{key}"
     for section in ("viewers", "viewers.groups.*")
-    for key in ("rate", "trace", "stagger", "same_trace", "uplink", "delay", "jitter", "loss", "queue")
+    for key in ("rate", "trace", "stagger", "same_trace", "uplink", "delay", "jitter", "loss", "queue", "cell")
 )
 NO_PICTURES = "a steady state has no pictures"
 PICTURES = Unused("video.source video.codec video.preset video.ladder.*.height", NO_PICTURES)
@@ -61,3 +61,5 @@ def unused_by_viewers(scenario: Scenario, plan: Plan, switch_keys: str = "") -> 
         yield Unused(f"{VIEWER_LINK_KEYS} {players} {switch_keys}", "there are no viewers")
     elif all(has_own_link(plan, f"viewer{index + 1}") for index in range(scenario.viewers.count)):
         yield Unused(f"{VIEWER_LINK_KEYS} {switch_keys}", "`network` gives every viewer a link of its own")
+    elif {kind.cell for kind in scenario.viewers.kinds()} <= {c.name for c in scenario.network.cells if c.switch}:
+        yield Unused(switch_keys, "the viewers join their cell's switch")

@@ -13,6 +13,7 @@ from minicast.common.events.testbed import Capacity, Flow, MediumCapacity, Traff
 from minicast.common.grouping import grouped
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Cell, Chapter, Chart, Table
+from minicast.experiments.reporting.traced import traced_charts
 from minicast.experiments.results.run import Run
 
 Series = NDArray[np.float64]
@@ -61,7 +62,7 @@ def link_chapters(run: Run) -> list[Chapter]:
     caption = f"The {len(charted)} of {len(usages)} directions with drops, the highest load or the most traffic."
     table = Table(columns, [_row(usage) for usage in usages], "Means over the run, the highest load first.")
     chart = _chart(charted, caption if len(charted) < len(usages) else "")
-    return [Chapter("Links", text, [chart, table, *_flows(run)])]
+    return [Chapter("Links", text, [chart, *traced_charts(run), table, *_flows(run)])]
 
 
 def _chart_order(usage: Usage) -> tuple[bool, float, float]:

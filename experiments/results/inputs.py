@@ -90,7 +90,7 @@ def inputs_of(scenario: Scenario, command_files: Sequence[Path] = ()) -> Iterato
         for decision in stage.decisions:
             if parts := file_and_class(scenario.policy(decision)):
                 file = Path(parts[0])
-                yield Input.of(decision.key, file, [file, *Neighbours.of(file, read_text(file)).files], file.parent)
+                yield Input.of(decision.key, file, _with_neighbours(file), file.parent)
 
 
 def files_below(path: Path, base: Path) -> dict[str, Path]:
@@ -115,11 +115,17 @@ def _files_of(key: str, path: Path) -> Iterable[Path]:
             for folder in (file.parent, path.parent):
                 files += sorted({*files_named(folder, (each.lstrip("/") for each in _words(text)))} - {*files})
         return files
+    if path.suffix.casefold() == ".py" and path.is_file():
+        return _with_neighbours(path)
     if path.suffix.casefold() == ".mpd" and path.is_file():
         from minicast.media.source.dash_content import find_pieces
 
         return [path, *(piece.file for period in find_pieces(path) for piece in period)]
     return files_below(path, path.parent).values()
+
+
+def _with_neighbours(code: Path) -> list[Path]:
+    return [code, *Neighbours.of(code, read_text(code)).files]
 
 
 def _words(text: str) -> set[str]:

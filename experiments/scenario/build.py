@@ -1,39 +1,21 @@
 """Turns the `network:` section into a `Network`. Each guess made about a file is added to `notes`."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 from minicast.common.errors import InputError
 from minicast.experiments.scenario.network import DirectionSettings, NetworkSettings, parse_queue
 from minicast.experiments.scenario.topology import import_topology
-from minicast.experiments.scenario.traces import TraceSettings
-from minicast.topologies.formats.bandwidth import read_bandwidth
-from minicast.topologies.formats.trace_file import BandwidthFile, Overrides
+from minicast.experiments.scenario.traces import load_conditions, load_rates
+from minicast.topologies.conditions import Conditions, with_delay, with_loss
 from minicast.topologies.loss import Burst
-from minicast.topologies.network import FULL_FRAME_BYTES, Network, Shaping
-from minicast.topologies.trace import Trace
+from minicast.topologies.network import FULL_FRAME_BYTES, Medium, Network, Shaping
+from minicast.topologies.ns3_cell import Ns3Cell
 
 # What a queue given as a time is measured against on a link without a rate.
 _MANAGED_QUEUE_PACKETS = 1000
 _NOMINAL_RATE_BPS = 100e6
 
-
-@lru_cache(maxsize=256)
-def _read(settings: TraceSettings, modified_ns: int) -> BandwidthFile:
-    overrides = Overrides(settings.unit, settings.time_unit, settings.column, settings.rate_holds)
-    return read_bandwidth(settings.file, overrides)
-
-
-def load_trace(settings: TraceSettings, notes: list[str]) -> Trace:
-    found = _read(settings, settings.file.stat().st_mtime_ns)
-    notes.extend(f"{settings.file.name}: {note}" for note in found.notes)
-    if settings.exact and found.packet_times_ms is None:
-        fix = "Leave out `exact`."
-        raise InputError("only a Mahimahi trace can be followed packet by packet", file=settings.file, fix=fix)
-    trace = replace(found.trace, packet_times_ms=found.packet_times_ms) if settings.exact else found.trace
-    if settings.start:
-        trace = trace.window(settings.start, trace.duration_s)
-    return trace if settings.scale == 1 else trace.scaled(settings.scale)
+_Layer = tuple[DirectionSettings, Conditions]
 
 
 def with_queue(direction: Shaping, written: str | None) -> Shaping:
@@ -49,9 +31,39 @@ def with_queue(direction: Shaping, written: str | None) -> Shaping:
     return replace(direction, queue_bytes=max(1, round(size_bytes)), queue_packets=None)
 
 
-def shaping(settings: DirectionSettings, notes: list[str]) -> Shaping:
-    trace = load_trace(settings.trace, notes) if settings.trace else None
-    burst = Burst(**dict(settings.burst)) if settings.burst else None
+def link_shapings(
+    both: DirectionSettings, down: DirectionSettings, up: DirectionSettings, notes: list[str]
+) -> tuple[Shaping, Shaping]:
+    """Down and up. A trace of round trips concerns both, even if only one names it."""
+    shared, below, above = ((each, _conditions(each, notes)) for each in (both, down, up))
+
+    def layers(own: _Layer, opposite: Conditions) -> list[_Layer]:
+        round_trips = replace(opposite, rate=None, loss=None) if opposite.is_round_trip else Conditions()
+        return [shared, (DirectionSettings(), round_trips), own]
+
+    return _shaping(layers(below, above[1]), is_way_back=True), _shaping(layers(above, below[1]), is_way_back=False)
+
+
+def uplink_shapings(settings: DirectionSettings, notes: list[str]) -> tuple[Shaping, Shaping]:
+    """Down and up, where the settings are those of the way up. The way down has only its delay, jitter and loss."""
+    conditions = _conditions(settings, notes)
+    up = _shaping([(settings, conditions)], is_way_back=False)
+    return conditions.impair(Shaping(delay_s=up.delay_s, jitter_s=up.jitter_s, loss=up.loss), is_way_back=True), up
+
+
+def _conditions(settings: DirectionSettings, notes: list[str]) -> Conditions:
+    return load_conditions(settings.trace, notes) if settings.trace else Conditions()
+
+
+def _shaping(layers: list[_Layer], is_way_back: bool) -> Shaping:
+    """Each layer overrides those before it, and its trace overrides its own constants."""
+    settings, trace, delay, loss = DirectionSettings(), None, None, None
+    for layer, traced in layers:
+        settings = settings.model_copy(update={key: value for key, value in layer if value is not None})
+        trace = traced.rate or (trace if layer.rate is None else None)
+        delay = traced.one_way_delay(is_way_back) or (delay if layer.delay is None else None)
+        loss = traced.loss or (loss if layer.loss is None else None)
+    burst = Burst(**dict(settings.burst)) if settings.burst and not loss else None
     if burst and settings.loss and burst.chain(settings.loss) is None:
         fix = "The loss must lie between good_loss and bad_loss, and a high one needs longer bursts."
         raise InputError(f"bursts of {burst.packets:g} packets cannot give a loss of {settings.loss:.1%}", fix=fix)
@@ -66,7 +78,7 @@ def shaping(settings: DirectionSettings, notes: list[str]) -> Shaping:
         aqm=settings.aqm,
         queue_packets=_MANAGED_QUEUE_PACKETS if settings.aqm else None,
     )
-    return with_queue(direction, settings.queue)
+    return with_queue(with_loss(with_delay(direction, delay), loss), settings.queue)
 
 
 def imported_network(settings: NetworkSettings, notes: list[str]) -> Network:
@@ -87,13 +99,11 @@ def build_network(settings: NetworkSettings, notes: list[str]) -> Network:
     for switch in settings.switches:
         network.add_switch(switch)
     for cell in settings.cells:
-        network.add_medium(cell.name, cell.rate, load_trace(cell.trace, notes) if cell.trace else None)
+        if cell.radio:
+            network.media[cell.name] = Medium(cell.name, radio=Ns3Cell(cell.radio, cell.bandwidth_mhz, cell.power_dbm))
+            continue
+        network.add_medium(cell.name, cell.rate, load_rates(cell.trace, notes, "a cell") if cell.trace else None)
     for link in settings.links:
-        down, up = (shaping(_overridden(link, direction), notes) for direction in (link.down, link.up))
+        down, up = link_shapings(link, link.down, link.up, notes)
         network.add_link(*link.between, down, up, name=link.name)
     return network
-
-
-def _overridden(both: DirectionSettings, one: DirectionSettings) -> DirectionSettings:
-    own = {key: value for key, value in one if value is not None}
-    return both.model_copy(update={"trace": None, **own} if "rate" in own else own)

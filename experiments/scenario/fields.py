@@ -93,6 +93,8 @@ def _locate(written: Any, info: ValidationInfo) -> Any:
         return written
     context = info.context or {}
     folder = Path.cwd() if isinstance(written, CommandLineText) else context.get("folder", Path.cwd())
+    if not isinstance(written, CommandLineText) and (companion := context.get("companions", {}).get(str(written))):
+        return companion
     path = Path(os.path.abspath(folder / os.path.expanduser(written)))
     # A stored run opens without the files that it was made from.
     if not context.get("stored") and not os.path.exists(path):

@@ -41,8 +41,19 @@ def shipped_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(paths, key=lambda path: path.name)}
 
 
-def load_scenario(source: str | Path, overrides: Sequence[Override] = (), *, stored: bool = False) -> Scenario:
-    """From a file or a shipped name. The files that a `stored` scenario names need not exist any more."""
+def companions_of(path: Path) -> dict[str, Path]:
+    """By name, the traces that come with a shipped scenario. Its other paths are relative to the user's folder."""
+    is_shipped = path.is_relative_to(_EXPERIMENTS)
+    return {each.name: each for each in path.parent.glob(f"{path.stem}*.csv")} if is_shipped else {}
+
+
+def load_scenario(
+    source: str | Path, overrides: Sequence[Override] = (), *, stored: bool = False, run_code: bool = True
+) -> Scenario:
+    """From a file or a shipped name. The files that a `stored` scenario names need not exist any more.
+
+    A Mininet script is run to learn its nodes, unless the scenario is `stored` or `run_code` is off.
+    """
     path, folder = _find(source)
     document = Document.parse(path, read_text(path) if stored else read_text(path, MAX_BYTES))
     if not isinstance(document.content, dict):
@@ -51,21 +62,21 @@ def load_scenario(source: str | Path, overrides: Sequence[Override] = (), *, sto
     document.content.setdefault("name", path.stem)
     for override in overrides:
         document.override(*override)
-    return check_scenario(document, folder, stored=stored)
+    return check_scenario(document, folder, stored=stored, run_code=run_code)
 
 
-def check_scenario(document: Document, folder: Path, *, stored: bool = False) -> Scenario:
+def check_scenario(document: Document, folder: Path, *, stored: bool = False, run_code: bool = True) -> Scenario:
     """Paths are relative to `folder`."""
     stages = _stages_in(document)
     for own, shared in load_stage(stages[0]).defaults_when_alone.items() if len(stages) == 1 else ():
         document.inherit((stages[0], *own.split(".")), ("viewers", shared))
     try:
-        context = {"folder": folder, "stored": stored}
+        context = {"folder": folder, "stored": stored, "companions": companions_of(document.file)}
         scenario = schema_with(tuple(stages)).model_validate(document.content, context=context)
     except ValidationError as error:
         raise explain_invalid(document, error.errors()[0]) from None
     if not stored:
-        for place, cause, fix in chain(broken_references(scenario), impossible_combinations(scenario)):
+        for place, cause, fix in chain(broken_references(scenario, run_code), impossible_combinations(scenario)):
             raise document.error(place, cause, fix)
     return scenario
 

@@ -10,7 +10,7 @@ from minicast.common.units import parse_duration, parse_size
 from minicast.experiments.scenario.cells import CellSettings, MobileSettings
 from minicast.experiments.scenario.fields import Duration, Name, Named, Rate, Section, Share, Unused, default
 from minicast.experiments.scenario.topology import TopologySettings
-from minicast.experiments.scenario.traces import TraceSettings
+from minicast.experiments.scenario.traces import TraceSettings, replaced_by
 from minicast.topologies.network import Aqm
 
 
@@ -53,7 +53,7 @@ class DirectionSettings(Section):
     rate: Rate | None = None
     """Counts Ethernet frames, so TCP's payload is 1448/1514 of it. 0 is an outage. Unlimited if left out."""
     trace: TraceSettings | None = None
-    """A bandwidth trace, which replaces the rate and repeats."""
+    """A trace, which repeats. It replaces whichever of `rate`, `delay` and `loss` it has."""
     delay: Duration | None = None
     """One way."""
     jitter: Duration | None = None
@@ -67,11 +67,11 @@ class DirectionSettings(Section):
     aqm: Aqm | None = None
     """Manages the queue, which is otherwise drop-tail. It then counts packets, and holds 1,000 by default."""
     cell: Name | None = None
-    """One of `network.cells`. Its rate is shared evenly among the directions that name it and have packets waiting."""
+    """One of `network.cells`. Its rate is shared evenly among the directions that name it and have packets waiting.
+    If it has a `radio`, both directions cross that."""
 
     def unused(self) -> Iterator[Unused]:
-        if self.trace:
-            yield Unused("rate", "`trace` replaces it")
+        yield Unused(" ".join(replaced_by(self.trace)), "`trace` replaces it")
 
 
 class LinkSettings(DirectionSettings):
@@ -85,11 +85,11 @@ class LinkSettings(DirectionSettings):
     up: DirectionSettings = default({})
 
     def unused(self) -> Iterator[Unused]:
-        def replaced_by(own: DirectionSettings) -> set[str]:
-            given = {key for key, value in own if value is not None}
-            return given | {"rate", "trace"} if given & {"rate", "trace"} else given
+        def overridden_by(own: DirectionSettings) -> set[str]:
+            given = {key for key, value in own if value is not None and key != "trace"} | {*replaced_by(own.trace)}
+            return given | {"trace"} if {*replaced_by(self.trace)} - {"burst"} <= given else given
 
-        yield Unused(" ".join(replaced_by(self.down) & replaced_by(self.up)), "`down` and `up` both replace it")
+        yield Unused(" ".join(overridden_by(self.down) & overridden_by(self.up)), "`down` and `up` both replace it")
         yield from super().unused()
         lossless = [name for name, own in (("down", self.down), ("up", self.up)) if not (own.loss or self.loss)]
         yield from (Unused(f"{name}.burst", "there is no loss") for name in lossless)
@@ -127,7 +127,8 @@ class NetworkSettings(Section):
     def unused(self) -> Iterator[Unused]:
         for index, cell in enumerate(self.cells):
             if not (cell.switch and self.mobiles):
-                keys = (f"cells.{index}.{key}" for key in ("switch", "position_m", "bandwidth_mhz", "power_dbm"))
+                own = ("position_m",) if cell.radio else ("position_m", "bandwidth_mhz", "power_dbm")
+                keys = (f"cells.{index}.{key}" for key in own)
                 yield Unused(" ".join(keys), "this cell is no base station of any mobile")
         if sum(bool(cell.switch) for cell in self.cells) == 1:
             yield Unused("mobiles.*.hysteresis_db", "there is only one base station")

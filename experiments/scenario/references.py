@@ -12,19 +12,11 @@ Fault = tuple[Place, str, str]
 """Where, the cause and the fix."""
 
 
-def broken_references(scenario: Scenario) -> Iterator[Fault]:
-    settings = scenario.network
-    imported = imported_network(settings, [])
-    hosts = [*imported.hosts, *(host.name for host in settings.hosts)]
-    nodes = [*hosts, *imported.switches, *settings.switches]
-    yield from _repeated_nodes(settings, [*imported.hosts, *imported.switches])
-    yield from _broken_links(settings, nodes, list(imported.links))
-    yield from _broken_mobiles(settings, hosts, [*imported.switches, *settings.switches])
+def broken_references(scenario: Scenario, run_code: bool = True) -> Iterator[Fault]:
+    """The nodes of a Mininet script are known only by running it. Without `run_code`, they are not checked."""
+    if run_code or not (scenario.network.topology and scenario.network.topology.is_code):
+        yield from _broken_nodes(scenario)
     yield from _repeated(("commands",), [command.name for command in scenario.commands], [], "command")
-    # Stages add hosts of their own, so with them the commands' hosts can be checked only in the plan.
-    for index, command in enumerate([] if scenario.stages() else scenario.commands):
-        if command.host not in hosts:
-            yield ("commands", index, "host"), f"unknown host '{command.host}'", _declare(command.host, hosts)
     for decision in (decision for stage in scenario.written_stages() for decision in stage.decisions):
         try:
             decision.check(scenario.policy(decision))
@@ -32,7 +24,21 @@ def broken_references(scenario: Scenario) -> Iterator[Fault]:
             yield tuple(decision.key.split(".")), error.cause, error.fix or ""
     if (written := scenario.written_stages()) and not scenario.stages():
         yield (written[-1].key, "enabled"), "every stage is switched off", "Leave one on, or add `live: {}`."
-    if not nodes and not scenario.stages():
+
+
+def _broken_nodes(scenario: Scenario) -> Iterator[Fault]:
+    settings = scenario.network
+    imported = imported_network(settings, [])
+    hosts = [*imported.hosts, *(host.name for host in settings.hosts)]
+    nodes = [*hosts, *imported.switches, *settings.switches]
+    yield from _repeated_nodes(settings, [*imported.hosts, *imported.switches])
+    yield from _broken_links(settings, nodes, list(imported.links))
+    yield from _broken_mobiles(settings, hosts, [*imported.switches, *settings.switches])
+    # Stages add hosts of their own, so with them the commands' hosts can be checked only in the plan.
+    for index, command in enumerate([] if scenario.stages() else scenario.commands):
+        if command.host not in hosts:
+            yield ("commands", index, "host"), f"unknown host '{command.host}'", _declare(command.host, hosts)
+    if not nodes and not scenario.written_stages():
         yield (), "there is nothing to run", "Give network.hosts, or start from `minicast init live`."
 
 

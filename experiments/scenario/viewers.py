@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from minicast.experiments.scenario.fields import Duration, InputPath, Name, Rate, Section, Share, Unused, default
 from minicast.experiments.scenario.network import Queue
-from minicast.experiments.scenario.traces import TraceSettings
+from minicast.experiments.scenario.traces import TraceSettings, replaced_by
 from minicast.experiments.scenario.video import VideoSettings
 
 CROWD, _DECODING_IN_A_CROWD = 32, 4
@@ -98,6 +98,7 @@ class GroupSettings(Section):
     jitter: Duration | None = None
     loss: Share | None = None
     queue: Queue | None = None
+    cell: Name | None = None
     protocol: Protocol | None = None
     http: Http | None = None
     player: PlayerSettings | None = None
@@ -112,6 +113,8 @@ class GroupSettings(Section):
         """With those that its own displace."""
         own = {key: value for key, value in self if value is not None and key not in ("name", "count")}
         displaced = {other: None for key, other in (("trace", "rate"), ("buffer", "latency")) if key in own}
+        if self.trace and not self.trace.has("rate"):
+            del displaced["rate"]
         return displaced | own
 
 
@@ -121,10 +124,11 @@ class ViewerSettings(Section):
     count: Count = 4
     """With groups it is their sum, and need not be given."""
     rate: Rate | None = None
-    """Toward each viewer. It replaces any trace."""
+    """Toward each viewer. It replaces a trace of rates."""
     trace: TraceSettings | None = None
-    """A bandwidth trace. By default, one is generated for each viewer: log-normal around 1.8 Mbit/s, with an outage of
-    0.1 to 0.6 s about every 25 s, and not fitted to measurements."""
+    """Its rates hold toward each viewer, and its delay and loss replace `delay` and `loss`. Without rates from either
+    key, a trace is generated for each viewer: log-normal around 1.8 Mbit/s, with an outage of 0.1 to 0.6 s about every
+    25 s, and not fitted to measurements."""
     stagger: bool = True
     """Whether the viewers after the first enter the trace at points of their own, drawn from the seed."""
     same_trace: bool = False
@@ -138,6 +142,9 @@ class ViewerSettings(Section):
     """In each direction."""
     queue: Queue | None = None
     """Toward each viewer: in packets, bytes, or time at the mean rate."""
+    cell: Name | None = None
+    """One of `network.cells`, which their downloads share; a `radio` carries both directions. They join its `switch`,
+    if it has one, and get no generated trace."""
     protocol: Protocol | None = None
     """By default `dash`, or what the player speaks. `video.delivery` makes `dash` and `hls` low-latency."""
     http: Http = "1.1"
@@ -198,14 +205,19 @@ class ViewerSettings(Section):
         return bool(self.groups) and key in self.groups[index].own_keys()
 
     def why_unused(self, key: str) -> str | None:
-        if key == "trace" and self.rate is not None:
+        followed = None if self.rate is not None and self.trace and self.trace.has("rate") else self.trace
+        if key == "trace" and self.rate is not None and not followed:
             return "`rate` replaces it"
-        if key == "stagger" and (self.rate is not None or self.trace is None):
+        if key in ("delay", "loss") and key in replaced_by(followed):
+            return "`trace` replaces it"
+        if key == "stagger" and not followed:
             return "the viewers share no trace"
         if key == "stagger" and self.same_trace:
             return "`same_trace` replaces it"
-        if key == "same_trace" and self.rate is not None:
+        if key == "same_trace" and self.rate is not None and not followed:
             return "`rate` replaces any trace"
+        if key == "same_trace" and self.cell and not followed:
+            return "viewers in a cell get no generated trace"
         if key == "http" and self.is_real_time:
             return f"{self.chosen_protocol} brings no video over HTTP"
         if key == "max_drift" and self.chosen_protocol == "moq":
@@ -227,6 +239,10 @@ class ViewerSettings(Section):
         pairs = [(group.name, kind) for group, kind in zip(self.groups, self.kinds(), strict=True)]
         listed = [pair for pair, group in zip(pairs, self.groups, strict=True) for _ in range(group.count)]
         return [*listed[:count], *islice(cycle(pairs), max(0, count - len(listed)))]
+
+    @property
+    def gives_rate(self) -> bool:
+        return self.rate is not None or bool(self.trace and self.trace.has("rate"))
 
     @property
     def is_crowd(self) -> bool:

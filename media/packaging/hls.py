@@ -16,7 +16,7 @@ _SHORTEST_PART_S = 0.23
 _LEAST_SHARE_OF_TARGET = 0.85  # of a part that is neither independent nor the last
 _LONGEST_SOUND_FRAME_S = 0.022
 _SEGMENTS_WITH_PARTS = 3
-_ATTRIBUTE = re.compile(r'([A-Z0-9-]+)=(?:"([^"]*)"|([^,]*))')
+_ATTRIBUTE = re.compile(r'(?<![A-Z0-9-])([A-Z0-9-]+)=(?:"([^"]*)"|([^,]*))')
 
 
 @dataclass(frozen=True)
@@ -126,13 +126,16 @@ def _joined(lines: Sequence[str]) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode()
 
 
+def split_tag(line: str) -> tuple[str, str, dict[str, str]]:
+    """Its name, value and attributes. An address has no name."""
+    name, _, value = line.removeprefix("#").partition(":") if line.startswith("#") else ("", "", line)
+    return name, value, {key: quoted or bare for key, quoted, bare in _ATTRIBUTE.findall(value)}
+
+
 def _tags(data: bytes) -> Iterator[tuple[str, str, dict[str, str]]]:
-    """The name, value and attributes of each line. An address has no name."""
     if not data.startswith(b"#EXTM3U"):
         raise ValueError("#EXTM3U is missing")
-    for line in filter(None, data.decode().splitlines()):
-        name, _, value = line.removeprefix("#").partition(":") if line.startswith("#") else ("", "", line)
-        yield name, value, {key: quoted or bare for key, quoted, bare in _ATTRIBUTE.findall(value)}
+    return map(split_tag, filter(None, data.decode().splitlines()))
 
 
 def read_multivariant(data: bytes) -> tuple[tuple[Representation, ...], Representation | None, float]:

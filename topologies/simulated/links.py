@@ -1,7 +1,6 @@
 """One direction of a simulated link. As in the testbed: loss and delay, then a shared cell, then its own rate."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from random import Random
 
@@ -48,7 +47,7 @@ class Direction:
 
     def impair(self, values: dict[str, float]) -> None:
         """New values for `delay_s`, `jitter_s` or `loss`."""
-        self.shaping = replace(self.shaping, **values)  # type: ignore[arg-type]
+        self.shaping = self.shaping.impaired(values)
         self._reconsider()
 
     def set_carrier(self, up: bool) -> None:
@@ -73,7 +72,7 @@ class Direction:
             return
         train.onward = onward
         now_s = self._scheduler.now_s
-        due_s = now_s + shaping.delay_s
+        due_s = now_s + (shaping.delay_trace.at(now_s) if shaping.delay_trace else shaping.delay_s)
         if shaping.jitter_s:
             due_s += self._random.uniform(-shaping.jitter_s, shaping.jitter_s)
         if due_s > self._released_s:  # packets keep their order
@@ -103,6 +102,8 @@ class Direction:
 
     def _loses(self) -> bool:
         draw, chain = self._random.random, self._chain
+        if self.shaping.loss_trace:
+            return draw() < self.shaping.loss_trace.at(self._scheduler.now_s)
         if chain is None:
             return draw() < self.shaping.loss
         self._is_in_burst ^= draw() < (chain.to_good if self._is_in_burst else chain.to_bad)

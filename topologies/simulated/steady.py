@@ -37,7 +37,8 @@ class LoneFlow:
         """Whether nothing is lost or shaken on these ways, and only the receiver's own link has a rate."""
         if not down or not up or down[-1].link is not up[0].link:
             return False
-        if any(each.shaping.loss or each.shaping.jitter_s or each.shaping.medium for each in (*down, *up)):
+        shapings = [each.shaping for each in (*down, *up)]
+        if any(each.loss or each.jitter_s or each.delay_trace or each.medium for each in shapings):
             return False
         if any(each.shaping.mean_bps is not None for each in (*down[:-1], *up[1:])):
             return False

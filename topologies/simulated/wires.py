@@ -43,6 +43,9 @@ class SimulatedWires:
         for direction, values in changes:
             direction.impair(values)
 
+    def follow_conditions(self, direction: Direction, zero_monotonic: float) -> None:
+        """A direction looks its delay and loss up by itself."""
+
     def set_carrier(self, links: list[Link], up: bool) -> None:
         for link in links:
             for end in (link.first, link.second):

@@ -36,6 +36,7 @@ class Direction:
     backend: "LinkBackend | None" = None
     shaper: Shaper | None = None
     medium_queue: tuple[int, int] | None = None
+    crosses_radio: bool = False
     rate_bps: float | None = None
     """Its own, as it is now."""
     follows_packets: bool = False
@@ -68,7 +69,7 @@ class LinkBackend(ABC):
         return NO_QUEUE
 
 
-def _hand_over(source: str, target: str) -> str:
+def hand_over(source: str, target: str) -> str:
     """A copy goes on and the frame itself is dropped.
 
     Redirected, it would stay charged to the socket that sent it while it waits in our queue. That would hold a host
@@ -84,7 +85,7 @@ class DirectBackend(LinkBackend):
         return []
 
     def connect(self, direction: Direction) -> list[str]:
-        return [_hand_over(direction.entry, direction.exit)]
+        return [hand_over(direction.entry, direction.exit)]
 
 
 class NetemBackend(LinkBackend):
@@ -102,7 +103,7 @@ class NetemBackend(LinkBackend):
         batch("ip", pairs + [f"link set {each.entry}-late up" for each in fresh])
         for each in fresh:
             each.delayed_index = socket.if_nametoindex(f"{each.entry}-netem")
-            if not (each.shaper or each.medium_queue):
+            if not (each.shaper or each.medium_queue or each.crosses_radio):
                 each.shaped = f"{each.entry}-late"
                 each.shaped_index = socket.if_nametoindex(each.shaped)
         return list(map(self._settings, changed))
@@ -111,9 +112,9 @@ class NetemBackend(LinkBackend):
         early, late = f"{direction.entry}-netem", f"{direction.entry}-late"
         return [
             *(f"qdisc add dev {device} clsact" for device in (early, late)),
-            _hand_over(early, direction.exit),
-            _hand_over(late, direction.shaped),
-            _hand_over(direction.entry, early),
+            hand_over(early, direction.exit),
+            hand_over(late, direction.shaped),
+            hand_over(direction.entry, early),
         ]
 
     def set_rate(self, direction: Direction, rate_bps: float | None) -> None:

@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 from minicast.common.errors import InputError, suggest
 from minicast.topologies.network import Aqm, Network
-from minicast.topologies.testbed.compiled import DELAY_LINE
+from minicast.topologies.testbed.compiled import DELAY_LINE, RADIO
 from minicast.topologies.testbed.offload.support import offload_obstacle
 
 PROGRAMS = {
@@ -35,6 +35,7 @@ SCRATCH = Path("/var/lib/openvswitch")
 
 TUN_DEVICE = Path("/dev/net/tun")
 HOW_TO_BUILD = "Run ./run setup; or install a C compiler (apt install gcc libc6-dev), and then minicast again."
+HOW_TO_GET_NS3 = "Run ./run setup, or: apt install g++ libns3-dev"
 
 Delay = Literal["netem", "delay line"]
 Datapath = Literal["kernel", "userspace"]
@@ -147,6 +148,18 @@ def check_delay_line(backend: Backend, network: Network) -> None:
     if backend.needs_delay_line(network) and not has_delay_line():
         need = "the userspace back end" if backend.delay == "delay line" else "this trace or `aqm`"
         raise InputError(f"{need} needs the delay line, which has not been compiled", fix=HOW_TO_BUILD)
+
+
+def find_ns3() -> Path:
+    """Its core library, as the compiler finds it."""
+    try:
+        found = subprocess.run([*RADIO.compiler(), "-print-file-name=libns3-core.so"], capture_output=True, text=True)
+    except OSError:
+        raise InputError("a cell with `radio` needs ns-3 and a C++ compiler", fix=HOW_TO_GET_NS3) from None
+    library = Path(found.stdout.strip())
+    if not (library.is_absolute() and library.exists()):
+        raise InputError("a cell with `radio` needs ns-3, which is not installed", fix=HOW_TO_GET_NS3)
+    return library
 
 
 def choose_backend(wanted: str = "auto", offload: bool = True) -> Backend:

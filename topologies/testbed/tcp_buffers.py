@@ -24,7 +24,8 @@ def buffer_sysctls(
     for link in network.links.values():
         both = (link.down, link.up)
         rate_bps = max(later_rates_bps.get(link.name, 0.0), *map(_peak_bps, both))
-        round_trip_s = sum(max(each.delay_s, later_delays_s.get(link.name, 0.0)) + each.jitter_s for each in both)
+        later_s = later_delays_s.get(link.name, 0.0)
+        round_trip_s = sum(max(each.peak_delay_s, later_s) + each.jitter_s for each in both)
         graph.add_edge(link.first.node, link.second.node, weight=round_trip_s, narrows=(rate_bps, _queue_bytes(link)))
     return {host: _sysctls(_BUFFER_PER_WINDOW * _window_bytes(graph, host, network)) for host in network.hosts}
 

@@ -46,6 +46,7 @@ class Testbed:
         pcap_folder: Path | None,
         with_shells: bool,
         tcp_buffers: Mapping[str, dict[str, str]],
+        radio_program: Path | None = None,
     ) -> None:
         """Starts the daemons that `planned` needs. `grow` builds it in steps. `tcp_buffers` has sysctls by host."""
         self._backend = backend
@@ -53,7 +54,7 @@ class Testbed:
         self.network = Network()
         # By descriptor, since this process's own entry in /proc follows it into other namespaces.
         self._home = f"/proc/{os.getpid()}/fd/{os.open('/proc/self/ns/net', os.O_RDONLY)}"
-        self.wires = Wires(backend, planned, seed, logs)
+        self.wires = Wires(backend, planned, seed, logs, radio_program)
         self.sentinel = PythonDaemon("sentinel", sentinel.__name__, logs, Priority.DATA_PLANE)
         self.switches = Switches(backend.datapath, scratch, logs, backend.offload)
         self.nodes = Nodes(backend.datapath == "kernel", with_shells)
@@ -69,7 +70,8 @@ class Testbed:
 
     def daemons(self) -> list[Daemon]:
         switches = self.switches.database, self.switches.daemon, self.switches.offload
-        return [daemon for daemon in (*switches, self._delay_line(), self.sentinel, self._capture) if daemon]
+        links = self._delay_line(), *self.wires.radios.daemons.values()
+        return [daemon for daemon in (*switches, *links, self.sentinel, self._capture) if daemon]
 
     def carriers(self) -> dict[Daemon, int]:
         """The daemons that packets wait for, and the one that times them, with their real-time priorities.
@@ -79,7 +81,10 @@ class Testbed:
         switch = None if self._backend.datapath == "kernel" else self.switches.daemon
         rank = 2 if self._backend.offload else 1
         ranks = (switch, 1), (self._delay_line(), rank), (self.sentinel, rank)
-        return {daemon: rank for daemon, rank in ranks if daemon}
+        # ns-3 never rests once it is behind, so as many cells as cores would starve everything else.
+        radios = list(self.wires.radios.daemons.values())
+        urgent = radios if len(radios) < len(os.sched_getaffinity(0)) else []
+        return {daemon: rank for daemon, rank in (*ranks, *((each, 1) for each in urgent)) if daemon}
 
     def grow(self, network: Network, before_switching: Callable[[], None] = lambda: None) -> list[Link]:
         """Builds what `network` has beyond the present one, and returns the new links.

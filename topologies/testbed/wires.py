@@ -1,6 +1,6 @@
 """Links. Each is two veth pairs whose inner ends meet in a namespace of their own, where all shaping happens:
 
-    node -> inner end -> delay, jitter, loss -> other inner end: [shared medium ->] gate -> rate -> queue -> node
+    node -> inner end -> delay, jitter, loss -> other inner end: [medium or radio ->] gate -> rate -> queue -> node
 
 Shaping on a node's own interface would not do. The userspace switch sends through one socket, so one full queue would
 starve its other ports, and a host's TCP would feel the queue directly in place of filling it.
@@ -31,6 +31,7 @@ from minicast.topologies.testbed.link_backends import (
 from minicast.topologies.testbed.machine import Backend
 from minicast.topologies.testbed.netlink import TrafficControl, handle
 from minicast.topologies.testbed.programs import batch, silence_ipv6
+from minicast.topologies.testbed.radios import Radios
 from minicast.topologies.testbed.shaper import GATE, Shaper
 from minicast.topologies.trace import Trace
 
@@ -45,7 +46,7 @@ def inner_ends(link: Link) -> tuple[str, str]:
 
 
 class Wires:
-    def __init__(self, backend: Backend, planned: Network, seed: int, logs: Path) -> None:
+    def __init__(self, backend: Backend, planned: Network, seed: int, logs: Path, radio_program: Path | None) -> None:
         self._cut: set[str] = set()
         self._cut_lately: set[str] = set()
         self._kernel_queues = backend.queues
@@ -55,6 +56,7 @@ class Wires:
             self._control = TrafficControl()
             needs_line = backend.needs_delay_line(planned)
             self.delay_line = DelayLineBackend(seed, logs, backend.queues) if needs_line else None
+            self.radios = Radios(planned, seed, radio_program, logs)
         self._straight = DirectBackend()
         self._usual = (
             self.delay_line if self.delay_line and backend.delay == "delay line" else NetemBackend(self._control)
@@ -70,6 +72,8 @@ class Wires:
         return inside_network(f"/proc/self/fd/{self._namespace}")
 
     def add_medium(self, medium: Medium) -> None:
+        if medium.radio:
+            return
         device = f"medium{len(self._media)}"
         with self.inside():
             batch("ip", [f"link add {device} up txqueuelen 1000 type ifb"])
@@ -78,8 +82,9 @@ class Wires:
     def add_links(self, links: list[Link], namespace_of: Callable[[str], str]) -> None:
         """They start with their delay alone, so that neither loss nor an outage can hold up discovery."""
         for link in links:
-            if not self.delay_line and any(each.needs_own_queue(self._kernel_queues) for each in (link.down, link.up)):
+            if not self.delay_line and any(each.needs_delay_line(self._kernel_queues) for each in (link.down, link.up)):
                 raise RunError(f"the link {link.name} needs the delay line, but the run began without it")
+        self.radios.await_attachment()
         devices, directions = [], []
         for link in links:
             inner = inner_ends(link)
@@ -134,9 +139,18 @@ class Wires:
         """Each direction with new values for `delay_s`, `jitter_s` or `loss`."""
         changed = []
         for direction, values in changes:
-            direction.shaping = replace(direction.shaping, **values)  # type: ignore[arg-type]
+            before, direction.shaping = direction.shaping, direction.shaping.impaired(values)
+            if self.delay_line and (before.delay_trace or before.loss_trace):
+                self.delay_line.daemon.end_courses(direction.entry_index, "delay_s" in values, "loss" in values)
             changed.append(direction)
         self._configure(changed)
+
+    def follow_conditions(self, direction: Direction, zero_monotonic: float) -> None:
+        """Has the delay line follow the direction's traces of delay and loss."""
+        shaping = direction.shaping
+        if self.delay_line:
+            daemon = self.delay_line.daemon
+            daemon.follow_courses(direction.entry_index, shaping.delay_trace, shaping.loss_trace, zero_monotonic)
 
     def set_carrier(self, links: list[Link], up: bool) -> None:
         names, state = {link.name for link in links}, "up" if up else "down"
@@ -160,12 +174,14 @@ class Wires:
             exact = direction.backend.queue(direction) if direction.backend else NO_QUEUE
             dropped, queued_bytes = map(sum, zip(own, shared, exact, strict=True))
             sent = sent_by[direction.exit]
-            yield direction, Counters(sent.bytes, sent.packets, dropped, queued_bytes)
+            yield direction, Counters(sent.bytes, sent.packets, dropped + self.radios.lost(direction), queued_bytes)
 
     def _join_medium(self, direction: Direction) -> list[str]:
         """An IFB device queues frames on behalf of other devices, and hands each back to the one it came from."""
         if direction.shaping.medium is None:
             return []
+        if direction.shaping.medium not in self._media:
+            return self.radios.join(direction)
         shaper, device, medium = self._media[direction.shaping.medium]
         rates = (direction.shaping.mean_bps, medium.trace.mean_bps if medium.trace else medium.rate_bps)
         member = shaper.add_member(self._left_to_tc(direction), min(filter(None, rates), default=None))
@@ -181,7 +197,7 @@ class Wires:
         shaping = direction.shaping
         if direction.backend and direction.backend is not self._straight:
             return direction.backend
-        if self.delay_line and shaping.needs_own_queue(self._kernel_queues):
+        if self.delay_line and shaping.needs_delay_line(self._kernel_queues):
             return self.delay_line
         is_impaired = shaping.delay_s or shaping.jitter_s or shaping.loss
         return self._usual if is_impaired or self._takes_time_to_send(direction) else self._straight
@@ -189,7 +205,7 @@ class Wires:
     def _takes_time_to_send(self, direction: Direction) -> bool:
         shaping = direction.shaping
         rates_bps = [shaping.mean_bps, direction.rate_bps]
-        if shaping.medium:
+        if shaping.medium in self._media:
             medium = self._media[shaping.medium][2]
             rates_bps += [medium.trace.mean_bps if medium.trace else medium.rate_bps, self._media_bps.get(medium.name)]
         return any(rate_bps is not None and rate_bps < _FASTEST_DETOURED_BPS for rate_bps in rates_bps)

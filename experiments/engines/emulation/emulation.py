@@ -18,6 +18,7 @@ from minicast.common.files.scratch import remove_stale_scratch
 from minicast.common.linux.daemon import explain_exit, python_module
 from minicast.common.linux.syscalls import Priority, take_priority
 from minicast.experiments.engines.emulation.messages import Ended, Order, seal
+from minicast.experiments.engines.emulation.ns3 import radio_program_for
 from minicast.experiments.engines.emulation.sharing import sealed_timeline
 from minicast.experiments.plan.arrivals import last_network
 from minicast.experiments.plan.changes import Change, SetLink
@@ -108,6 +109,7 @@ def emulate(
             folder=folder.absolute(),
             pcap=pcap,
             prompt=prompt,
+            radio_program=radio_program_for(last_network(plan)[1]),
         )
         channel, theirs = Pipe()
         cleanup.enter_context(channel)

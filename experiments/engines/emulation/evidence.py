@@ -8,6 +8,7 @@ from multiprocessing.connection import Connection
 from minicast.common.events import EventLog
 from minicast.common.events.evidence import SwitchOverflow
 from minicast.experiments.engines.emulation.load import LoadMeter
+from minicast.topologies.testbed.counters import sent_by_device
 from minicast.topologies.testbed.losses import StrayLosses
 from minicast.topologies.testbed.testbed import Testbed
 from minicast.topologies.testbed.tracing import Tracer
@@ -26,6 +27,7 @@ class Evidence:
         self._losses = StrayLosses(testbed.wires, lambda host: testbed.namespace(host, "net"))
         self._samples = count(1)
         self._line = testbed.wires.delay_line
+        self._radios = list(testbed.wires.radios.daemons.values())
         # What happened while the network was being built does not count.
         if self._line:
             self._line.daemon.ask_for_report()
@@ -39,7 +41,8 @@ class Evidence:
         self._testbed.sentinel.send("begin")
 
     def channels(self) -> list[Connection]:
-        return [self._testbed.sentinel.channel, *([self._line.daemon.channel] if self._line else [])]
+        daemons = self._testbed.sentinel, self._line and self._line.daemon, *self._radios
+        return [daemon.channel for daemon in daemons if daemon]
 
     def hear(self, ready: Container[object]) -> None:
         if self._testbed.sentinel.channel in ready:
@@ -47,12 +50,19 @@ class Evidence:
         if self._line and self._line.daemon.channel in ready:
             self._log.emit(self._line.hear())
             self._log_paths()  # now, while its errors are those of the packets that were followed
+        for radio in self._radios:
+            if radio.channel in ready:
+                with self._testbed.wires.inside():
+                    sent = sent_by_device()
+                self._log.emit(radio.take_report(sent))
 
     def sample(self, names: dict[int, str]) -> None:
         """`names` has the process groups that must not be short of CPU: all but those under a quota."""
         self._log.emit(self._load.sample(names))
         if next(self._samples) % _SAMPLES_PER_COUNT == 0:
             self._log_losses()
+        for radio in self._radios:
+            radio.ask_for_report()
         if self._line:
             self._line.daemon.ask_for_report()
         else:
@@ -62,6 +72,8 @@ class Evidence:
         deadline = time.monotonic() + _LAST_REPORT_WAIT_S
         self.hear([channel for channel in self.channels() if channel.poll()])
         self._testbed.sentinel.send(None)
+        for radio in self._radios:
+            radio.ask_for_report()
         if self._line:
             self._line.daemon.ask_for_report()
         for channel in self.channels():

@@ -37,6 +37,7 @@ class Order:
     pcap: bool
     prompt: bool
     """Whether to open Mininet's prompt, and run until the user leaves it."""
+    radio_program: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,15 @@ class RunSession:
         # Viewers who arrive later may need a daemon that the first links do not.
         networks = [order.network, *(change.network for _, change in order.timeline if isinstance(change, Grow))]
         self._testbed = Testbed(
-            networks[-1], order.backend, order.seed, SCRATCH, logs, pcap_folder, order.prompt, order.tcp_buffers
+            networks[-1],
+            order.backend,
+            order.seed,
+            SCRATCH,
+            logs,
+            pcap_folder,
+            order.prompt,
+            order.tcp_buffers,
+            order.radio_program,
         )
         self._processes.preload()
         links = self._testbed.grow(order.network, before_switching=self._operator.load)
@@ -105,6 +113,7 @@ class RunSession:
             self._start_clock(0.0)
         clock = self._clock
         time.sleep(max(0.0, -clock.now()))
+        testbed.wires.radios.start(clock.zero_monotonic)
         self._links = LinkControl(testbed.wires, self._operator, self._timers, clock, self._log)
         self._links.open(list(order.network.links.values()), list(order.network.media.values()), 0.0)
         self._operator.start(clock, order.folder / "events", SCRATCH / "pulse-controller")

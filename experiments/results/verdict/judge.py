@@ -9,6 +9,7 @@ from minicast.experiments.results.verdict.paths import check_paths
 from minicast.experiments.results.verdict.players import check_players
 from minicast.experiments.results.verdict.probes import check_delay_line, check_probes
 from minicast.experiments.results.verdict.processes import check_processes
+from minicast.experiments.results.verdict.radios import check_radios
 
 _NOTABLE_THEFT = 0.05
 
@@ -18,7 +19,8 @@ def judge(run: Run, further: Iterable[Finding] = ()) -> Fidelity:
     measurements: Measurements = {}
     findings = [*_ending(run), *further]
     if run.engine == "emulation":
-        for check in (check_probes, check_paths, check_delay_line, check_losses, check_processes, check_players):
+        data_plane = check_probes, check_paths, check_delay_line, check_losses, check_radios
+        for check in (*data_plane, check_processes, check_players):
             findings += check(run, measurements)
         stolen = measurements.get("stolen_cpu_share") or 0
         if run.status == "complete" and findings and stolen > _NOTABLE_THEFT:

@@ -15,7 +15,7 @@ PROBE_ERROR_P99_MS = Limit(30, 100)
 RELATIVE_PROBE_ERROR = Limit(0.1, 1.0)
 """The mean error, against the scenario's typical round trip."""
 # Shorter round trips are within the noise of any machine. On longer ones, more error would still disturb the queues.
-_REFERENCE_ROUND_TRIP_MS = (10.0, 50.0)
+REFERENCE_ROUND_TRIP_MS = (10.0, 50.0)
 _SAMPLED_HOSTS = 20
 LATE_FRAME_SHARE = Limit(0.05, 0.25)
 
@@ -63,7 +63,7 @@ def _typical_round_trip_ms(run: Run) -> float:
     for source in hosts[:: max(1, len(hosts) // _SAMPLED_HOSTS)]:
         reached = nx.single_source_dijkstra_path_length(graph, source)
         round_trips_ms += [reached[host] for host in hosts if host != source and host in reached]
-    return float(np.clip(np.median(round_trips_ms or [0]), *_REFERENCE_ROUND_TRIP_MS))
+    return float(np.clip(np.median(round_trips_ms or [0]), *REFERENCE_ROUND_TRIP_MS))
 
 
 def check_delay_line(run: Run, measurements: Measurements) -> Iterator[Finding]:

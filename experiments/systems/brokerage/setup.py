@@ -19,8 +19,8 @@ from minicast.common.errors import InputError
 from minicast.experiments.plan.audience import Viewer
 from minicast.experiments.plan.hosts import access_links, attach_host
 from minicast.experiments.plan.plan import Plan
-from minicast.experiments.scenario.build import load_trace
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.scenario.traces import load_rates
 from minicast.experiments.systems.brokerage.settings import BrokerageSettings, ChurnSettings, LenderSettings, cap_of
 from minicast.topologies.network import Shaping
 from minicast.topologies.trace import Trace
@@ -154,7 +154,7 @@ def _cell_switch(plan: Plan, wanted: str | None) -> str:
 def _lenders(scenario: Scenario, plan: Plan, region: Region, groups: list[LenderSettings]) -> Iterator[Lender]:
     viewers, churn, number = scenario.viewers, scenario.settings(BrokerageSettings).churn, 0
     for group in groups:
-        whole = load_trace(group.trace, plan.notes) if group.trace else None
+        whole = load_rates(group.trace, plan.notes, "a lender") if group.trace else None
         for member in range(group.count):
             number += 1
             name = f"{region.name}-lender{number}"

@@ -18,7 +18,7 @@ def unused_keys(scenario: Scenario, plan: Plan, engine: Engine) -> Iterator[Unus
         yield Unused("brokerage.budget_per_minute", "`budget` replaces it")
     if settings.buyers:
         yield Unused("viewers.count", "`brokerage.buyers` replaces it")
-    if scenario.viewers.rate is not None or scenario.viewers.trace:
+    if scenario.viewers.gives_rate:
         yield Unused("brokerage.cellular_median", "`viewers` gives a rate or a trace")
     if len(settings.regions) == 1:
         yield Unused("brokerage.stagger brokerage.regions.*.stay", "there is only one region")

@@ -14,7 +14,7 @@ from minicast.algorithms.crowd360.policies import FAIR_SELECTIONS, MATCHING, REL
 from minicast.algorithms.crowd360.policy import Selector, SelectorConfig
 from minicast.common.errors import InputError
 from minicast.experiments.plan.audience import Viewer
-from minicast.experiments.plan.hosts import SERVER_SYSCTLS, access_links, attach_host
+from minicast.experiments.plan.hosts import SERVER_SYSCTLS, access_links, attach_host, viewer_conditions
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.video import track_at
 from minicast.experiments.scenario.build import with_queue
@@ -61,7 +61,7 @@ def requesters_links(scenario: Scenario) -> ViewerSettings:
 
 def cell_of(scenario: Scenario, plan: Plan) -> RadioCell:
     viewers, count = requesters_links(scenario), scenario.settings(Crowd360Settings).requesters.count
-    if viewers.rate is None and viewers.trace is None:
+    if not viewers.gives_rate:
         return RadioCell(scenario)
     return RadioCell(scenario, [down for down, _ in access_links(scenario, plan, count)])
 
@@ -84,7 +84,7 @@ def add_cell(scenario: Scenario, cell: RadioCell, plan: Plan) -> list[Viewer]:
     for index, name in enumerate(cell.hosts):
         down = up = replace(radio_link(cell, cell.cell_rates_bps[:, index]), delay_s=settings.cell.delay)
         if watches := index in cell.requesters:
-            down, up = _requester_link(scenario, cell, cell.requesters.index(index), up)
+            down, up = _requester_link(scenario, plan, cell, cell.requesters.index(index), up)
         role = "viewer" if watches else "device"
         attach_host(scenario, plan, name, role, _SWITCH, replace(down, medium=medium), up)
     for name, cores in zip(cell.devices, cell.mean_cpu.tolist(), strict=True):
@@ -94,10 +94,14 @@ def add_cell(scenario: Scenario, cell: RadioCell, plan: Plan) -> list[Viewer]:
     return plan.audience.add("crowd360", cell.requester_hosts, decoding=len(cell.requesters))
 
 
-def _requester_link(scenario: Scenario, cell: RadioCell, requester: int, radio: Shaping) -> tuple[Shaping, Shaping]:
+def _requester_link(
+    scenario: Scenario, plan: Plan, cell: RadioCell, requester: int, radio: Shaping
+) -> tuple[Shaping, Shaping]:
     """The radio's directions down and up, with what `viewers:` says of them."""
     viewers = requesters_links(scenario)
-    down = up = replace(radio, jitter_s=viewers.jitter, loss=viewers.loss)
+    constant = replace(radio, jitter_s=viewers.jitter, loss=viewers.loss)
+    traced = viewer_conditions(scenario, plan, viewers, requester)
+    down, up = (traced.impair(constant, is_way_back) for is_way_back in (True, False))
     if cell.given_downlinks:
         given = cell.given_downlinks[requester]
         down = replace(down, rate_bps=given.rate_bps, trace=given.trace)

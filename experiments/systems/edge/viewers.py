@@ -60,7 +60,7 @@ def _links(scenario: Scenario, plan: Plan, versions: list[int]) -> list[tuple[Sh
     """Midway between the wanted version and the next, unless the scenario gives a rate or a trace."""
     rates_bps, links = [rung.rate for rung in scenario.video.ladder], []
     for index, (version, (_, own)) in enumerate(zip(versions, scenario.viewers.members(len(versions)), strict=True)):
-        if own.rate is None and own.trace is None:
+        if not own.gives_rate:
             next_bps = [*rates_bps, 3 * rates_bps[-1]][version + 1]
             rate_bps = round(math.sqrt(rates_bps[version] * next_bps) / _VIDEO_SHARE_OF_LINK, -3)
             own = own.model_copy(update={"rate": rate_bps})

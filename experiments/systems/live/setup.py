@@ -6,7 +6,7 @@ from minicast.common.errors import InputError, suggest
 from minicast.experiments.plan.audience import Viewer
 from minicast.experiments.plan.hosts import add_viewer_hosts, attach_host
 from minicast.experiments.plan.plan import Plan
-from minicast.experiments.scenario.build import shaping
+from minicast.experiments.scenario.build import uplink_shapings
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.live.settings import LiveSettings
 from minicast.topologies.network import Shaping
@@ -31,8 +31,7 @@ def add_hosts(scenario: Scenario, plan: Plan) -> list[Viewer]:
         if (cell := settings.broadcaster.cell) and cell not in network.media:
             fix = suggest(cell, network.media) if network.media else "Add it under network.cells."
             raise InputError(f"there is no cell '{cell}'", place="live.broadcaster.cell", fix=fix)
-        up = shaping(settings.broadcaster, plan.notes)
-        down = Shaping(delay_s=up.delay_s, jitter_s=up.jitter_s, loss=up.loss)
+        down, up = uplink_shapings(settings.broadcaster, plan.notes)
         switch = network.known_switch(settings.broadcaster.switch or for_broadcaster, "live.broadcaster.switch")
         attach_host(scenario, plan, BROADCASTER, "broadcaster", switch, down, up)
         switch = network.known_switch(settings.origin.switch or for_origin, "live.origin.switch")

@@ -174,7 +174,7 @@ def _add_caches(scenario: Scenario, plan: Plan, built_in: PaperTopology | None, 
 def _attach_viewers(scenario: Scenario, plan: Plan, topology: PaperTopology, count: int) -> list[str]:
     """A rate or a trace in `viewers:` replaces the topology's access rates."""
     unit_bps, names = scenario.settings(MulticastSettings).unit_bps, []
-    given = scenario.viewers.rate is not None or scenario.viewers.trace is not None
+    given = scenario.viewers.gives_rate
     links = access_links(scenario, plan, count) if given else []
     for index in range(count):
         access = topology.accesses[index % len(topology.accesses)]

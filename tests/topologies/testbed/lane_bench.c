@@ -1,5 +1,6 @@
 // Takes one lane through a script on virtual time, and prints what leaves it. Each line of the script is one of:
 //   TIME settings HEX | TIME rate BPS | TIME follow MOMENT,... | TIME frame HEX | TIME report -
+//   TIME delays HEX | TIME losses HEX
 #define _GNU_SOURCE
 #include <inttypes.h>
 #include <stdio.h>
@@ -50,6 +51,10 @@ int main(void) {
             for (char *rest = text; *rest && *rest != '-'; rest += *rest == ',')
                 moments[count++] = strtoll(rest, &rest, 10);
             lane_follow(lane, time, moments, count, time);
+        } else if (!strcmp(what, "delays") || !strcmp(what, "losses")) {
+            struct course_step steps[MOST_BYTES / sizeof(struct course_step)];
+            size_t count = from_hex(text, (uint8_t *)steps) / sizeof *steps;
+            course_set(*what == 'd' ? &lane->delay_course : &lane->loss_course, time, steps, count);
         } else if (!strcmp(what, "frame")) {
             lane_admit(lane, bytes, from_hex(text, bytes), time, time);
         } else {

@@ -16,7 +16,8 @@ from scapy.utils import checksum
 from minicast.topologies.loss import Burst
 from minicast.topologies.network import Shaping
 from minicast.topologies.testbed.compiled import DELAY_LINE
-from minicast.topologies.testbed.delay_line import lane_settings
+from minicast.topologies.testbed.delay_line import course_steps, lane_settings
+from minicast.topologies.trace import Series
 
 ECN_CAPABLE, CONGESTED = 2, 3
 MBIT_FOR_A_FRAME_A_MS = 12.112e6
@@ -197,3 +198,19 @@ def test_every_frame_leaves_once_and_not_early_or_is_counted_as_dropped(lane, aq
     assert reports[-1] == (len(arrivals_ms) - len(left), 0)
     assert times_ms(left) == sorted(times_ms(left))
     assert all(each.time_ms >= arrived_ms + 3 for each, arrived_ms in zip(left, arrivals_ms, strict=False))
+
+
+def test_a_delay_that_steps_down_neither_reorders_nor_loses_and_repeats(lane):
+    delays = course_steps(Series((0.1, 0.2), (0.05, 0.01))).hex()
+    left, _ = lane(Shaping(delay_s=1), [(0, "delays", delays), (500, "delays", "-"), *steady(52, 10)])
+    assert [each.number for each in left] == list(range(52))
+    waits_ms = [round(each.time_ms - 10 * each.number) for each in left]
+    one_turn = [50] * 10 + [40, 30, 20] + [10] * 17
+    assert waits_ms == one_turn + one_turn[:20] + [1000] * 2
+
+
+def test_loss_follows_its_steps(lane):
+    losses = course_steps(Series((1.0, 1.0, 1.0), (0.0, 1.0, 0.3))).hex()
+    left, _ = lane(Shaping(), [(0, "losses", losses), *steady(3000, 1, size=60)])
+    arrived = np.bincount([each.number // 1000 for each in left])
+    assert list(arrived) == [1000, 0, pytest.approx(700, abs=45)]

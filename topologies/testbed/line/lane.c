@@ -102,16 +102,35 @@ void lane_follow(struct lane *lane, nanoseconds origin, const nanoseconds *momen
     if (lane->being_sent) lane->sent_at = book_slots(&lane->timetable, lane->being_sent->size, now);
 }
 
-static bool loses(struct lane *lane) {
+void course_set(struct course *course, nanoseconds origin, const struct course_step *steps, size_t count) {
+    free(course->steps);
+    *course = (struct course){.origin = origin, .count = count};
+    if (count) course->steps = memcpy(allocate(count * sizeof *steps), steps, count * sizeof *steps);
+}
+
+static double course_at(const struct course *course, nanoseconds time) {
+    size_t low = 0, high = course->count - 1;
+    const nanoseconds position = later(0, time - course->origin) % course->steps[high].end;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (course->steps[middle].end <= position) low = middle + 1;
+        else high = middle;
+    }
+    return course->steps[low].value;
+}
+
+static bool loses(struct lane *lane, nanoseconds now) {
     const struct lane_settings *settings = &lane->settings;
+    if (lane->loss_course.count) return draw(&lane->random) < course_at(&lane->loss_course, now);
     if (settings->to_bad <= 0) return settings->good_loss > 0 && draw(&lane->random) < settings->good_loss;
     lane->is_in_bad_state ^= draw(&lane->random) < (lane->is_in_bad_state ? settings->to_good : settings->to_bad);
     return draw(&lane->random) < (lane->is_in_bad_state ? settings->bad_loss : settings->good_loss);
 }
 
 void lane_admit(struct lane *lane, const uint8_t *bytes, uint32_t size, nanoseconds arrived, nanoseconds meant) {
-    if (loses(lane)) return;
+    if (loses(lane, meant)) return;
     nanoseconds delay = lane->settings.delay;
+    if (lane->delay_course.count) delay = llround(course_at(&lane->delay_course, meant) * (double)SECOND);
     if (lane->settings.jitter) delay += (nanoseconds)((2 * draw(&lane->random) - 1) * (double)lane->settings.jitter);
     struct frame *frame = frame_new(bytes, size);
     // Frames keep their order.
@@ -183,5 +202,7 @@ void lane_free(struct lane *lane) {
     queue_close(&lane->queue);
     free(lane->being_sent);
     free(lane->timetable.moments);
+    free(lane->delay_course.steps);
+    free(lane->loss_course.steps);
     free(lane);
 }

@@ -20,8 +20,22 @@ struct timetable {
     int64_t count, slot, room_bytes;
 };
 
+// A delay in seconds, or a share of frames lost, that changes in steps. It repeats after the last.
+struct course_step {
+    nanoseconds end;
+    double value;
+};
+
+struct course {
+    nanoseconds origin;
+    struct course_step *steps;
+    size_t count;
+};
+
 struct lane {
     struct lane_settings settings;
+    // One that has steps takes the place of its setting.
+    struct course delay_course, loss_course;
     uint64_t random;
     bool is_in_bad_state;
     // Infinite if unlimited.
@@ -44,6 +58,7 @@ void lane_configure(struct lane *lane, const struct lane_settings *settings);
 void lane_set_rate(struct lane *lane, double rate_bps, nanoseconds now);
 // With no moments, it goes back to its rate.
 void lane_follow(struct lane *lane, nanoseconds origin, const nanoseconds *moments, int64_t count, nanoseconds now);
+void course_set(struct course *course, nanoseconds origin, const struct course_step *steps, size_t count);
 bool lane_holds_queue(const struct lane *lane);
 uint64_t lane_queued_bytes(const struct lane *lane);
 

@@ -21,7 +21,7 @@
 #define HURRY_LASTS SECOND
 #define SAVED_WAKINGS 200
 
-enum kind { CONFIGURE, SET_RATE, FOLLOW, REPORT };
+enum kind { CONFIGURE, SET_RATE, FOLLOW, REPORT, FOLLOW_DELAY, FOLLOW_LOSS };
 
 struct order {
     int64_t kind, entry;
@@ -77,6 +77,10 @@ static void obey(struct line *line, int channel, const struct order *order, size
     } else if (order->kind == FOLLOW && link) {
         size_t count = (size - sizeof *order) / sizeof(nanoseconds);
         lane_follow(link->lane, order->origin, (const void *)(order + 1), (int64_t)count, clock_now());
+    } else if ((order->kind == FOLLOW_DELAY || order->kind == FOLLOW_LOSS) && link) {
+        struct course *course = order->kind == FOLLOW_DELAY ? &link->lane->delay_course : &link->lane->loss_course;
+        size_t count = (size - sizeof *order) / sizeof(struct course_step);
+        course_set(course, order->origin, (const void *)(order + 1), count);
     } else {
         errx(1, "an order makes no sense");
     }
