@@ -1,0 +1,70 @@
+"""Whether ns-3 kept up with the wall clock. The delay and the loss that its models make are never counted."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from statistics import fmean
+
+from minicast.common.events.evidence import RadioReport
+from minicast.common.grouping import grouped
+from minicast.experiments.results.run import Run
+from minicast.experiments.results.verdict.findings import Finding, Measurements
+from minicast.experiments.results.verdict.losses import DROPPED_FRAME_SHARE
+from minicast.experiments.results.verdict.probes import (
+    LATE_FRAME_SHARE,
+    PAUSE_MS,
+    REFERENCE_ROUND_TRIP_MS,
+    RELATIVE_PROBE_ERROR,
+)
+
+_REPORT_INTERVAL_S = 0.5
+_REMEDY = "Use fewer stations, less traffic or a narrower channel, stop other programs, or use a faster core."
+
+
+def check_radios(run: Run, measurements: Measurements) -> Iterator[Finding]:
+    """Each cell is judged alone, so that a quiet one hides nothing of a busy one."""
+    reports = grouped(run.events(RadioReport), lambda each: each.cell)
+    links = grouped((link for link in run.network.get("links", []) if "radio" in link), lambda link: link["radio"])
+    for cell in dict.fromkeys([*links, *reports]):
+        if cell in reports:
+            round_trips_ms = [(link["down"]["delay_s"] + link["up"]["delay_s"]) * 1e3 for link in links.get(cell, [])]
+            least_ms, most_ms = REFERENCE_ROUND_TRIP_MS
+            round_trip_ms = min(max(min(round_trips_ms, default=0.0), least_ms), most_ms)
+            yield from _check_lag(cell, reports[cell], run.elapsed_s, round_trip_ms, measurements)
+            yield from _check_drops(cell, reports[cell], measurements)
+        elif run.status == "complete":
+            yield Finding("invalid", f"ns-3 never reported on the cell {cell}. See logs/radio-{cell}.log.")
+
+
+def _check_lag(
+    cell: str, reports: list[RadioReport], elapsed_s: float, round_trip_ms: float, measurements: Measurements
+) -> Iterator[Finding]:
+    """A round trip crosses the radio twice. Frames may come just when the lag is worst, so their mean counts too."""
+    frames = sum(each.frames for each in reports)
+    frame_lag_s = sum(each.frames * each.frame_lag_s for each in reports) / max(frames, 1)
+    mean_ms = 1e3 * max(fmean(each.lag_s for each in reports), frame_lag_s)
+    worst_ms = 1e3 * max(each.worst_lag_s for each in reports)
+    for name, value in (("radio_lag_mean_ms", mean_ms), ("radio_lag_max_ms", worst_ms)):
+        measurements[name] = max(value, measurements.get(name) or 0.0)
+    late_share = sum(each.late for each in reports) / max(frames, 1)
+    reason = (
+        f"In the cell {cell}, ns-3 ran {mean_ms:.1f} ms behind on average and {worst_ms:.0f} ms at worst, and held "
+        f"{late_share:.1%} of the packets more than 10 ms too long. {_REMEDY}"
+    )
+    findings = [
+        *RELATIVE_PROBE_ERROR.check(2 * mean_ms / round_trip_ms, reason),
+        *PAUSE_MS.check(worst_ms, reason),
+        *LATE_FRAME_SHARE.check(late_share, reason),
+    ]
+    yield from sorted(findings)[-1:]
+    # A pause that has ended shows as lag. One that has not shows only as reports that are missing.
+    silent_s = max(after - before for before, after in pairwise([0.0, *(each.t for each in reports), elapsed_s]))
+    reason = f"In the cell {cell}, ns-3 did not report for {silent_s:.1f} s. See logs/radio-{cell}.log."
+    yield from PAUSE_MS.check(1e3 * (silent_s - _REPORT_INTERVAL_S), reason)
+
+
+def _check_drops(cell: str, reports: list[RadioReport], measurements: Measurements) -> Iterator[Finding]:
+    dropped = sum(each.dropped for each in reports)
+    measurements["unintended_drops"] = dropped + (measurements.get("unintended_drops") or 0)
+    share = dropped / max(dropped + sum(each.frames for each in reports), 1)
+    cause = f"The machine dropped {dropped} packets ({share:.2%}) between the kernel and ns-3, in the cell {cell}"
+    yield from DROPPED_FRAME_SHARE.check(share, f"{cause}. {_REMEDY}")
