@@ -1,5 +1,6 @@
 """A network as data. It is described and checked without root; the testbed builds it later."""
 
+from bisect import bisect_left, insort
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
@@ -239,8 +240,8 @@ class Network:
             self._new_end(node, 2 * index + side, direct, numbers[side]) for side, node in enumerate((first, second))
         ]
         link = self.links[name] = Link(name, index, ends[0], ends[1], down, up or down)
-        self._links_by_node[first].append(link)
-        self._links_by_node[second].append(link)
+        insort(self._links_by_node[first], link, key=lambda each: each.end(first).port)
+        insort(self._links_by_node[second], link, key=lambda each: each.end(second).port)
         return link
 
     def radios(self) -> dict[str, Ns3Cell]:
@@ -251,7 +252,13 @@ class Network:
         return [name for name, switch in self.switches.items() if not switch.is_modem]
 
     def links_of(self, node: str) -> list[Link]:
+        """In the order of its ports."""
         return self._links_by_node[node]
+
+    def link_at(self, node: str, port: int) -> Link:
+        """A user's topology may leave gaps between the ports."""
+        links = self._links_by_node[node]
+        return links[bisect_left(links, port, key=lambda link: link.end(node).port)]
 
     def switch_links_of(self, node: str) -> list[Link]:
         return [link for link in self.links_of(node) if link.far_end(node).node in self.switches]

@@ -17,6 +17,10 @@ def fibre_delay_s(first: Position, second: Position) -> float:
     return 2 * math.asin(min(chord / 2, 1.0)) * EARTH_RADIUS_M / LIGHT_IN_FIBRE_M_PER_S
 
 
+def is_on_globe(position: Position) -> bool:
+    return abs(position[0]) <= 180 and abs(position[1]) <= 90
+
+
 def estimate_positions(known: Mapping[str, Position], neighbours: Mapping[str, Iterable[str]]) -> dict[str, Position]:
     """Works outward from the known nodes, and puts each other node amid its neighbours that are placed already."""
     positions = dict(known)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from minicast.common.files.text import Text, shorten
-from minicast.topologies.formats import zoo
+from minicast.topologies.formats.attributes import Attributes, add_link, add_node, read_units
 from minicast.topologies.formats.raw_graph import RawGraph
 
 MAX_NESTING = 64
@@ -22,7 +22,7 @@ _SINGLE_KEYS = {"id", "source", "target", "longitude", "latitude", "linkspeedraw
 class _Block:
     key: str
     line: int
-    values: zoo.Attributes = field(default_factory=dict)
+    values: Attributes = field(default_factory=dict)
     blocks: list["_Block"] = field(default_factory=list)
 
 
@@ -36,12 +36,16 @@ def read_gml(text: Text) -> RawGraph:
     if len(graphs) != 1:
         line = graphs[1].line if graphs else 1
         raise raw.error(line, f"the file holds {len(graphs)} graphs", "It should hold one 'graph [ ... ]'")
-    raw.directed = graphs[0].values.get("directed", ("0", 0))[0] == "1"
+    of_graph = {name.lower(): value for name, (value, _) in graphs[0].values.items()}
+    raw.directed = of_graph.get("directed") == "1"
+    read_units(raw, of_graph.items())
     for block in graphs[0].blocks:
         if block.key == "node":
-            zoo.add_node(raw, block.line, block.values)
+            add_node(raw, block.line, block.values)
+            raw.leave("nodes", (inner.key for inner in block.blocks))
         elif block.key == "edge":
-            zoo.add_link(raw, block.line, block.values)
+            add_link(raw, block.line, block.values)
+            raw.leave("links", (inner.key for inner in block.blocks))
     if others := sorted({block.key for block in graphs[0].blocks} - {"node", "edge"}):
         raw.note(f"Blocks that are neither nodes nor edges were ignored: {shorten(', '.join(others), 80)}.")
     return raw
@@ -67,10 +71,10 @@ def _parse(text: Text, raw: RawGraph) -> _Block:
                 raise raw.error(line, f"nested more than {MAX_NESTING} levels deep, which is the limit")
             block.blocks.append(_Block(key, line))
             open_blocks.append(block.blocks[-1])
-        elif key in block.values and key in _SINGLE_KEYS and block.key in ("node", "edge"):
+        elif key in _SINGLE_KEYS and block.key in ("node", "edge") and key in map(str.lower, block.values):
             raise raw.error(line, f"the key {shorten(word)} is repeated", "Keep one of the two")
         else:
-            block.values[key] = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value.strip('"')).strip(), line
+            block.values[word] = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value.strip('"')).strip(), line
     if len(open_blocks) > 1:
         raise raw.error(open_blocks[-1].line, "this '[' is never closed", "The file may be cut short")
     return open_blocks[0]

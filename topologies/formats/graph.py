@@ -1,25 +1,21 @@
-"""Recognises a topology file by its content, and turns it into a connected graph that can be built."""
+"""Turns the graph in a file into a connected one that can be built."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-
-import networkx as nx
+from typing import TYPE_CHECKING
 
 from minicast.common.errors import InputError
-from minicast.common.files.text import Text, load_text, shorten
-from minicast.common.files.xml import local_name, parse_xml
-from minicast.topologies.formats.geography import estimate_positions, fibre_delay_s
-from minicast.topologies.formats.gml import is_gml, read_gml
-from minicast.topologies.formats.graphml import read_graphml
+from minicast.common.files.text import shorten
+from minicast.topologies.formats.geography import estimate_positions, fibre_delay_s, is_on_globe
 from minicast.topologies.formats.names import unique_names
-from minicast.topologies.formats.raw_graph import Position, RawGraph, RawLink, RawNode
-from minicast.topologies.formats.sndlib import is_sndlib_native, read_sndlib_native, read_sndlib_xml
+from minicast.topologies.formats.raw_graph import MAX_LINKS, MAX_NODES, Position, RawGraph, RawLink, RawNode, listed
+from minicast.topologies.network import Shaping
 
-MAX_NODES = 50_000
-MAX_LINKS = 200_000
+if TYPE_CHECKING:
+    import networkx as nx
+
 DELAY_WITHOUT_COORDINATES_S = 0.001
-_MOST_LISTED = 4
+_MOST_ATTRIBUTES_NAMED = 40
 
 
 @dataclass(frozen=True)
@@ -30,13 +26,16 @@ class TopologyNode:
     """As the file has it."""
     position: Position | None
     """Estimated if the file leaves it out; None if no node has one."""
+    host_rates_bps: tuple[float | None, float | None]
+    """Down and up, for a host at this node."""
 
 
 @dataclass(frozen=True)
 class TopologyLink:
     between: tuple[str, str]
-    rate_bps: float | None
-    delay_s: float
+    forward: Shaping
+    """From the first to the second. Its rate is None if the file gives none."""
+    backward: Shaping
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,8 @@ class FileCounts:
     links_with_speed: int
     nodes_without_coordinates: int
     components: int
+    arcs: int | None = None
+    """Of a directed graph."""
 
 
 @dataclass(frozen=True)
@@ -61,47 +62,45 @@ class TopologyFile:
     """What was guessed, merged, dropped or renamed."""
 
 
-def read_topology(path: Path) -> TopologyFile:
-    return parse_topology(load_text(path))
+def usable_graph(raw: RawGraph, earlier_notes: Sequence[str]) -> TopologyFile:
+    import networkx as nx  # It is slow to import, and `inspect` comes here for few of its files.
 
-
-def parse_topology(text: Text) -> TopologyFile:
-    raw = _read_raw(text)
     _check(raw)
-    graph = _simple_graph(raw)
+    graph = nx.Graph()
+    _add_bundles(raw, graph)
     components = list(nx.connected_components(graph))
     largest = max(components, key=len)
     nodes = [node for node in raw.nodes if node.id in largest]
     if dropped := [shorten(node.label) for node in raw.nodes if node.id not in largest]:
-        raw.note(f"Nodes with no path to the largest component were dropped {_listed(dropped)}")
+        raw.note(f"Nodes with no path to the largest component were dropped {listed(dropped)}")
     names = _names(raw, nodes)
     positions = _positions(raw, nodes, graph, names)
     bundles = [bundle for source, _, bundle in graph.edges(data="links") if source in largest]
     links = _links(raw, sorted(bundles, key=lambda bundle: bundle[0].line), names, positions)
-    counts = FileCounts(
-        nodes=len(raw.nodes),
-        links=len(raw.links),
-        parallel_links=sum(len(bundle) - 1 for *_, bundle in graph.edges(data="links")),
-        links_with_speed=sum(link.rate_bps is not None for link in raw.links),
-        nodes_without_coordinates=sum(node.position is None for node in raw.nodes),
-        components=len(components),
+    built = tuple(
+        TopologyNode(names[each.id], each.label, positions.get(each.id), each.host_rates_bps) for each in nodes
     )
-    built = tuple(TopologyNode(names[node.id], node.label, positions.get(node.id)) for node in nodes)
-    return TopologyFile(raw.format, built, links, counts, (*text.notes, *raw.notes))
+    for owners, unused in raw.unused.items():
+        named = [shorten(name)[1:-1] for name in unused][: _MOST_ATTRIBUTES_NAMED + 1]
+        if named:
+            more = ", and more" if named[_MOST_ATTRIBUTES_NAMED:] else ""
+            raw.note(f"These attributes of {owners} were not used: {', '.join(named[:_MOST_ATTRIBUTES_NAMED])}{more}.")
+    counts = _counts(raw, [bundle for *_, bundle in graph.edges(data="links")], len(components))
+    return TopologyFile(raw.format, built, links, counts, (*earlier_notes, *raw.notes))
 
 
-def _read_raw(text: Text) -> RawGraph:
-    if text.content.lstrip().startswith("<"):
-        root = parse_xml(text)
-        if local_name(root) == "graphml":
-            return read_graphml(text.path, root)
-        if local_name(root) == "network":
-            return read_sndlib_xml(text.path, root)
-    elif is_sndlib_native(text):
-        return read_sndlib_native(text)
-    elif is_gml(text):
-        return read_gml(text)
-    raise InputError("this is not a topology", file=text.path, fix="Use GML, GraphML, or SNDlib's native or XML format")
+def _counts(raw: RawGraph, bundles: list[list[RawLink]], components: int) -> FileCounts:
+    counted = [max(_ways(bundle, raw.directed), key=len) if raw.repeats_links else bundle for bundle in bundles]
+    links = [link for bundle in counted for link in bundle] + [link for link in raw.links if link.source == link.target]
+    return FileCounts(
+        nodes=len(raw.nodes),
+        links=len(links),
+        parallel_links=sum(len(bundle) - 1 for bundle in counted),
+        links_with_speed=sum(link.rate_bps is not None for link in links),
+        nodes_without_coordinates=sum(not (node.position or node.drawn_at) for node in raw.nodes),
+        components=components,
+        arcs=len(raw.links) if raw.directed else None,
+    )
 
 
 def _check(raw: RawGraph) -> None:
@@ -113,7 +112,7 @@ def _check(raw: RawGraph) -> None:
     lines: dict[str, int] = {}
     for node in raw.nodes:
         if node.id in lines:
-            cause = f"the node {shorten(node.id)} is already defined on line {lines[node.id]}"
+            cause = f"the node {shorten(node.id)} is already defined on {raw.place(lines[node.id])}"
             raise raw.error(node.line, cause, "Give each node its own id")
         lines[node.id] = node.line
     for link in raw.links:
@@ -122,62 +121,85 @@ def _check(raw: RawGraph) -> None:
                 raise raw.error(link.line, f"this link ends at {shorten(end)}, which is not a node", "Correct it")
 
 
-def _simple_graph(raw: RawGraph) -> nx.Graph:
+def _add_bundles(raw: RawGraph, graph: "nx.Graph") -> None:
     """Each edge's `links` are all those that the file has between its two nodes."""
-    graph = nx.Graph()
     graph.add_nodes_from(node.id for node in raw.nodes)
     for link in raw.links:
         if link.source != link.target:
             graph.add_edge(link.source, link.target)
             graph[link.source][link.target].setdefault("links", []).append(link)
-    if loops := [f"line {link.line}" for link in raw.links if link.source == link.target]:
-        raw.note(f"Links from a node to itself were dropped {_listed(loops)}")
-    return graph
+    if loops := [raw.place(link.line) for link in raw.links if link.source == link.target]:
+        raw.note(f"Links from a node to itself were dropped {listed(loops)}")
 
 
 def _names(raw: RawGraph, nodes: list[RawNode]) -> dict[str, str]:
     names = unique_names(nodes)
     if renamed := [f"{shorten(node.label)} to {names[node.id]}" for node in nodes if names[node.id] != node.label]:
-        raw.note(f"Nodes were renamed to give each a host name of its own {_listed(renamed)}")
+        raw.note(f"Nodes were renamed to give each a host name of its own {listed(renamed)}")
     return names
 
 
-def _positions(raw: RawGraph, nodes: list[RawNode], graph: nx.Graph, names: dict[str, str]) -> dict[str, Position]:
-    known = {node.id: node.position for node in nodes if node.position}
-    if known and (unknown := [names[node.id] for node in nodes if not node.position]):
-        raw.note(f"Nodes without coordinates were placed amid their neighbours {_listed(unknown)}")
+def _positions(raw: RawGraph, nodes: list[RawNode], graph: "nx.Graph", names: dict[str, str]) -> dict[str, Position]:
+    needed = any(link.delay_s is None for link in raw.links if link.source != link.target)
+    known = {node.id: place for node in nodes if (place := node.position or (None if needed else node.drawn_at))}
+    if needed and any(node.drawn_at for node in nodes):
+        raw.note("The nodes' places in the drawing were not used.")
+    if _is_plane(raw, needed) or not all(map(is_on_globe, known.values())):
+        raw.note("The coordinates are not degrees, so they were ignored.")
+        return {}
+    if known and (unknown := [names[node.id] for node in nodes if node.id not in known]):
+        raw.note(f"Nodes without coordinates were placed amid their neighbours {listed(unknown)}")
     return estimate_positions(known, graph.adj)
+
+
+def _is_plane(raw: RawGraph, needed: bool) -> bool:
+    """If delays are `needed` from them, a few coordinates off the globe are a mistake, and so are swapped ones."""
+    placed = [(node.line, node.position) for node in raw.nodes if node.position]
+    off = [(line, position) for line, position in placed if not is_on_globe(position)]
+    are_swapped = all(is_on_globe((y, x)) for _, (x, y) in placed)
+    if off and needed and (are_swapped or len(off) == 1 or 4 * len(off) <= len(placed)):
+        line, (x, y) = off[0]
+        name, value, limit = ("longitude", x, 180) if abs(x) > 180 else ("latitude", y, 90)
+        raise raw.error(line, f"the {name} '{value:.12g}' is out of range", f"It must be from -{limit} to {limit}")
+    return bool(off)
 
 
 def _links(
     raw: RawGraph, bundles: list[list[RawLink]], names: dict[str, str], positions: dict[str, Position]
 ) -> tuple[TopologyLink, ...]:
-    links, merged = [], []
+    links, merged, one_way = [], [], []
     for bundle in bundles:
         source, target = bundle[0].source, bundle[0].target
-        delay_s = min((link.delay_s for link in bundle if link.delay_s is not None), default=None)
-        if delay_s is None and positions:
-            delay_s = fibre_delay_s(positions[source], positions[target])
-        elif delay_s is None:
-            delay_s = DELAY_WITHOUT_COORDINATES_S
-            raw.note(f"No node has coordinates, so links were given a delay of {delay_s * 1000:g} ms.")
-        links.append(TopologyLink((names[source], names[target]), _joint_rate_bps(bundle, raw.directed), delay_s))
-        if len(bundle) > 1 + (raw.directed and bundle[-1].source != source):
+        delay_s = fibre_delay_s(positions[source], positions[target]) if positions else DELAY_WITHOUT_COORDINATES_S
+        if not positions and all(link.delay_s is None for link in bundle):
+            raw.note(f"No node has coordinates, so links without a delay were given {delay_s * 1000:g} ms.")
+        forward, backward = _ways(bundle, raw.directed)
+        shapings = _joined(forward, backward, delay_s), _joined(backward, forward, delay_s)
+        links.append(TopologyLink((names[source], names[target]), *shapings))
+        if max(len(forward), len(backward)) > 1:
             merged.append(" to ".join(links[-1].between))
-    if raw.directed:
-        raw.note("The graph is directed; each link carries both directions, at the speed of the faster.")
+        if raw.directed and not backward:
+            one_way.append(" to ".join(links[-1].between))
+    if one_way:
+        raw.note(f"Arcs without an opposite one carry both directions alike {listed(one_way)}")
     if merged:
-        raw.note(f"Parallel links were merged, and their known speeds added {_listed(merged)}")
-    if unknown := [" to ".join(link.between) for link in links if link.rate_bps is None]:
-        raw.note(f"Links without a speed take the scenario's default rate {_listed(unknown)}")
+        raw.note(f"Parallel links were merged into the quickest, and their known speeds added {listed(merged)}")
+    if unknown := [" to ".join(link.between) for link in links if link.forward.rate_bps is None]:
+        raw.note(f"Links without a speed take the scenario's default rate {listed(unknown)}")
     return tuple(links)
 
 
-def _joint_rate_bps(bundle: list[RawLink], directed: bool) -> float | None:
-    forward = sum(link.rate_bps or 0.0 for link in bundle if link.source == bundle[0].source)
-    backward = sum(link.rate_bps or 0.0 for link in bundle if link.source != bundle[0].source)
-    return (max(forward, backward) if directed else forward + backward) or None
+def _ways(bundle: list[RawLink], directed: bool) -> tuple[list[RawLink], list[RawLink]]:
+    """The links that run as the first does, and those that run against it. Without directions, all are the former."""
+    forward = [link for link in bundle if not directed or link.source == bundle[0].source]
+    return forward, [link for link in bundle if directed and link.source != bundle[0].source]
 
 
-def _listed(items: Sequence[str]) -> str:
-    return f"({len(items)}): {', '.join(items[:_MOST_LISTED])}{', ...' if len(items) > _MOST_LISTED else '.'}"
+def _joined(own: list[RawLink], opposite: list[RawLink], fallback_delay_s: float) -> Shaping:
+    """One direction. A rate or a delay that its own arcs lack is that of the opposite ones."""
+    own = own or opposite
+    rate_bps = sum(link.rate_bps or 0.0 for link in own) or sum(link.rate_bps or 0.0 for link in opposite)
+    delays_s = [[link.delay_s for link in links if link.delay_s is not None] for links in (own, opposite)]
+    delay_s = min(delays_s[0] or delays_s[1], default=fallback_delay_s)
+    quickest = next((link for link in own if link.delay_s == delay_s), own[0])
+    return Shaping(rate_bps or None, delay_s=delay_s, jitter_s=quickest.jitter_s or 0.0, loss=quickest.loss or 0.0)

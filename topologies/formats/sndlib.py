@@ -13,6 +13,7 @@ _SECTION = re.compile(r"([A-Za-z_]+) ?\(")
 _NODES_SECTION = re.compile(r"^[ \t]*NODES[ \t]*\(", re.MULTILINE | re.IGNORECASE)
 _NODE = re.compile(r"([^ ()]+)(?: ?\( ?([^ ()]+) ([^ ()]+) ?\))?")
 _LINK = re.compile(r"[^ ()]+ ?\( ?([^ ()]+) ([^ ()]+) ?\) ?([^ ()]+)(?: [^ ()]+){3} ?\(([^()]*)\)")
+_NOT_READ = "Costs, demands and admissible paths were not used."
 _UNITS_BPS = {"KBITPERSEC": 1e3, "MBITPERSEC": 1e6, "GBITPERSEC": 1e9}
 
 
@@ -34,6 +35,7 @@ def read_sndlib_native(text: Text) -> RawGraph:
             rate_bps = _rate_bps(raw, line, link[3], link[4].split()[::2], None)
             raw.links.append(RawLink(link[1], link[2], rate_bps, line))
     _keep_only_degrees(raw, declared_pixels=False)
+    raw.note(_NOT_READ)
     return raw
 
 
@@ -53,6 +55,7 @@ def read_sndlib_xml(path: Path, root: Element) -> RawGraph:
         raw.links.append(RawLink(source, target, rate_bps, line_of(link)))
     pixels = root.find("{*}networkStructure/{*}nodes[@coordinatesType='pixel']")
     _keep_only_degrees(raw, declared_pixels=pixels is not None)
+    raw.note(_NOT_READ)
     return raw
 
 

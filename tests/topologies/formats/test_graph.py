@@ -6,9 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from minicast.common.errors import InputError
-from minicast.topologies.formats.graph import FileCounts, read_topology
+from minicast.common.files.text import load_text
+from minicast.topologies.formats.graph import FileCounts
 from minicast.topologies.formats.names import unique_names
 from minicast.topologies.formats.raw_graph import RawNode
+from minicast.topologies.formats.topology_file import parse_topology
+from minicast.topologies.network import Shaping
 
 SAMPLES = Path(__file__).parent / "samples"
 GML = (SAMPLES / "zoo.gml").read_text().strip()
@@ -21,7 +24,7 @@ SNDLIB_XML = (SAMPLES / "sndlib.xml").read_text().strip()
 def read(tmp_path):
     def read(content):
         (tmp_path / "topology").write_text(content)
-        return read_topology(tmp_path / "topology")
+        return parse_topology(load_text(tmp_path / "topology"))
 
     return read
 
@@ -38,8 +41,8 @@ def test_every_format_gives_the_same_graph(read, content):
         ("Paris", (2.35, 48.86)),
     ]
     (link,) = found.links
-    assert (link.between, link.rate_bps) == (("London", "Paris"), 155e6)
-    assert link.delay_s == pytest.approx(343e3 / 2e8, rel=0.005)
+    assert (link.between, link.forward.rate_bps) == (("London", "Paris"), 155e6)
+    assert link.forward.delay_s == pytest.approx(343e3 / 2e8, rel=0.005)
 
 
 def test_every_repair_is_made_and_reported(read):
@@ -57,7 +60,7 @@ def test_every_repair_is_made_and_reported(read):
         ("tokyo", "tokyo"),
     ]
     assert found.nodes[1].position == (-170, 0)
-    assert [link.rate_bps for link in found.links] == [3e9, None]
+    assert [link.forward.rate_bps for link in found.links] == [3e9, None]
     assert found.in_file == FileCounts(4, 4, 1, 2, 2, 2)
     for repair in ("itself", "'Island'", "to Tokyo-2", "neighbours (1): node-1", "merged", "without a speed"):
         assert repair in " ".join(found.notes)
@@ -66,13 +69,13 @@ def test_every_repair_is_made_and_reported(read):
 def test_the_two_arcs_of_a_directed_graph_are_one_link(read):
     arcs = 'edge [ source 0 target 1 bw "10Mbit" delay "5ms" ] edge [ source 1 target 0 bw "10Mbit" delay "5ms" ]'
     (link,) = read(f"graph [ directed 1 node [ id 0 ] node [ id 1 ] {arcs} ]").links
-    assert (link.rate_bps, link.delay_s) == (10e6, 0.005)
+    assert link.forward == link.backward == Shaping(10e6, delay_s=0.005)
 
 
 def test_pixels_are_not_taken_for_degrees(read):
     found = read(SNDLIB.replace("-0.13 51.51", "283 248"))
     assert [node.position for node in found.nodes] == [None, None]
-    assert found.links[0].delay_s == 0.001
+    assert found.links[0].forward.delay_s == 0.001
     assert "not degrees" in " ".join(found.notes)
 
 
