@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import model_validator
 
 from minicast.common.files.text import load_text
-from minicast.common.policy_names import parse_value
 from minicast.experiments.scenario.fields import CommandLineText, Duration, FromFile, Rate, Unused, default
 from minicast.topologies.formats.mininet_source import is_code
 from minicast.topologies.network import Network, Shaping
@@ -71,9 +70,8 @@ def import_topology(topology: TopologySettings, network: Network, notes: list[st
 
     given = {"rate_bps": topology.rate, "delay_s": topology.delay}
     replaced = {key: value for key, value in given.items() if value is not None}
-    arguments = {name: parse_value(value) for name, value in topology.args.items()}
     path = topology.file
-    found = run_script(path, topology.topo, arguments) if topology.is_code else parse_topology(load_text(path))
+    found = run_script(path, topology.topo, topology.args) if topology.is_code else parse_topology(load_text(path))
     if isinstance(found, MininetNetwork):
         remarks = add_mininet(found, network, topology.hosts is not False, replaced)
         if topology.rate is None and topology.default_rate != _DEFAULT_RATE_BPS:

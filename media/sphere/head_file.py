@@ -1,4 +1,4 @@
-"""Reads head traces: Wu et al.'s quaternions (MMSys 2017), their gaze table, and tables of time, yaw and pitch."""
+"""Reads head traces: tables of time and quaternions or angles, and Wu et al.'s gaze table (MMSys 2017)."""
 
 import re
 from bisect import bisect_left
@@ -11,14 +11,14 @@ import numpy as np
 from minicast.common.errors import InputError
 from minicast.common.files.numbers import parse_number
 from minicast.common.files.tables import Table, column_key, read_table
+from minicast.common.files.text import shorten
 from minicast.media.sphere.head import Floats, HeadTrace, generate_heads
+from minicast.media.sphere.head_angles import column_with_unit, has_angles, read_angles
 
-_QUATERNION = [f"UnitQuaternion.{axis}" for axis in "xyzw"]
-_WU_CENTRE_YAW_DEG = -90.0
 _TIME_NAMES = ("playback time", "media time", "video time", "time", "t", "timestamp")
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3, "": 1.0}
-_DEGREES = {**dict.fromkeys(("deg", "degrees", ""), 1.0), **dict.fromkeys(("rad", "radians"), 180 / np.pi)}
 _LATEST_S = 7 * 24 * 3600
+_UNUSED = "These columns were not used"
 _SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
 
 
@@ -36,8 +36,7 @@ class HeadFile:
 
 
 def is_head_table(table: Table) -> bool:
-    keys = [column_key(name) for name in table.header]
-    return any(key.startswith(("unitquaternion", "yaw")) for key in keys) or _is_gaze_table(table)
+    return has_angles(table) or _is_gaze_table(table)
 
 
 def read_head_file(path: Path) -> HeadFile:
@@ -48,9 +47,11 @@ def parse_head_table(table: Table) -> HeadFile:
     if _is_gaze_table(table):
         times_s, angles = np.array(table.numbers(0, minimum=0, maximum=_LATEST_S)), _gaze_angles(table)
     else:
-        is_wu = any(table.find(name) is not None for name in _QUATERNION)
-        angles = [_quaternion_angles(table) if is_wu else _named_angles(table)]
-        times_s = _times_s(table)
+        own, used = read_angles(table)
+        clock, unit = column_with_unit(table, _TIME_NAMES, _SECONDS)
+        times_s, angles = _times_s(table, clock, unit), [own]
+        if unused := [name for column, name in enumerate(table.header) if name and column not in (clock, *used)]:
+            table.notes.append(f"{_UNUSED}: {shorten(', '.join(unused), 200)[1:-1]}.")
     kept = _longest_rising_run(times_s.tolist())
     if backward := int(np.sum(np.diff(times_s) < 0)):
         often = "once" if backward == 1 else f"{backward} times"
@@ -70,9 +71,11 @@ def read_heads(paths: Sequence[Path], count: int) -> tuple[list[HeadTrace], list
     """A trace for each of `count` viewers, from files and folders of files, and what the user should know."""
     traces: list[HeadTrace] = []
     notes: list[str] = []
+    told: set[str] = set()
     for path, file in (found for given in paths for found in _head_files(given)):
         traces += file.traces
-        notes += [f"{path}: {note}" for note in file.notes]
+        notes += [f"{path}: {note}" for note in file.notes if note not in told]
+        told.update(note for note in file.notes if note.startswith(_UNUSED))  # a folder's files have the same columns
         if len(traces) >= count:
             break
     else:
@@ -114,33 +117,7 @@ def _gaze_angles(table: Table) -> list[tuple[Floats, Floats]]:
     ]
 
 
-def _quaternion_angles(table: Table) -> tuple[Floats, Floats]:
-    """The axes are Unity's, and the middle of the picture lies to the left of straight ahead."""
-    parts = np.array([table.numbers(table.require(name), minimum=-1.01, maximum=1.01) for name in _QUATERNION])
-    lengths = np.linalg.norm(parts, axis=0)
-    for row in np.flatnonzero(np.abs(lengths - 1) > 0.1)[:1]:
-        raise table.error(row, f"the quaternion has length {lengths[row]:.3g}, not 1", "Correct or remove the row")
-    x, y, z, w = parts / lengths
-    yaw = np.degrees(np.arctan2(2 * (x * z + y * w), 1 - 2 * (x * x + y * y)))
-    return yaw - _WU_CENTRE_YAW_DEG, np.degrees(np.arcsin(np.clip(2 * (y * z - x * w), -1, 1)))
-
-
-def _named_angles(table: Table) -> tuple[Floats, Floats]:
-    yaw_column, yaw_unit = _column_with_unit(table, ["yaw"], _DEGREES)
-    pitch_column, pitch_unit = _column_with_unit(table, ["pitch"], _DEGREES)
-    yaw_scale, pitch_scale = _DEGREES[yaw_unit or pitch_unit], _DEGREES[pitch_unit or yaw_unit]
-    yaw = np.array(table.numbers(yaw_column, minimum=-1e6, maximum=1e6))
-    pitch = np.array(table.numbers(pitch_column, minimum=-90.1 / pitch_scale, maximum=90.1 / pitch_scale))
-    if not (yaw_unit or pitch_unit or "\N{DEGREE SIGN}" in table.header[yaw_column]):
-        if 0 < np.abs(yaw).max() < 6.3 and np.abs(pitch).max() < 1.6:
-            fix = "Name the columns yaw_deg and pitch_deg, or yaw_rad and pitch_rad"
-            raise table.header_error("the angles could be degrees or radians", fix)
-        table.notes.append("Yaw and pitch have no unit, and were read as degrees.")
-    return yaw * yaw_scale, np.clip(pitch * pitch_scale, -90, 90)
-
-
-def _times_s(table: Table) -> Floats:
-    column, unit = _column_with_unit(table, _TIME_NAMES, _SECONDS)
+def _times_s(table: Table, column: int, unit: str) -> Floats:
     times_s = np.array(table.numbers(column, minimum=0, maximum=1e15)) * _SECONDS[unit]
     if not unit and column_key(table.header[column]) != "playbacktime":
         if len(times_s) > 1 and np.median(np.diff(times_s)) >= 5:
@@ -150,14 +127,6 @@ def _times_s(table: Table) -> Floats:
         table.notes.append("The times are those of a wall clock; the first was taken as the start of the video.")
         times_s -= times_s.min()
     return times_s
-
-
-def _column_with_unit(table: Table, names: Sequence[str], units: dict[str, float]) -> tuple[int, str]:
-    for name in names:
-        for unit in units:
-            if (column := table.find(name + unit)) is not None:
-                return column, unit
-    return table.require("time" if "time" in names else names[0]), ""
 
 
 def _longest_rising_run(times_s: list[float]) -> list[int]:

@@ -103,8 +103,9 @@ class _Parser:
             self.nodes[name][1].update(attributes)
         for ends in (each for pair in pairwise(groups) for each in product(*pair)):
             key = (ends if self._raw.directed else frozenset(ends)) if self._is_strict else len(self.links)
-            _, own = self.links.setdefault(key, (line, dict(defaults["edge"])))
-            own.update(attributes, source=(ends[0], line), target=(ends[1], line))
+            new = defaults["edge"] | {"source": (ends[0], line), "target": (ends[1], line)}
+            _, own = self.links.setdefault(key, (line, new))
+            own.update(attributes, source=own["source"], target=own["target"])
             if len(self.links) > MAX_LINKS:
                 raise self._raw.error(line, f"the graph is beyond the limit of {MAX_LINKS:,} links", "Use a part of it")
         return [name for group in groups for name in group]

@@ -22,6 +22,7 @@ from mininet.util import splitArgs
 from minicast.common.errors import InputError, suggest
 from minicast.common.files.text import Text, load_text, shorten
 from minicast.common.neighbours import Neighbours
+from minicast.common.policy_names import parse_value
 from minicast.topologies.formats.mininet_network import MininetLink, MininetNetwork, MininetNode
 from minicast.topologies.formats.mininet_source import (
     WRITE_A_TOPO,
@@ -41,7 +42,7 @@ class _StartedMininet(BaseException):
     """Passes through a script's `except Exception`."""
 
 
-def run_script(path: Path, topo: str | None, arguments: dict[str, Any]) -> MininetNetwork:
+def run_script(path: Path, topo: str | None, arguments: dict[str, str]) -> MininetNetwork:
     """`topo` is written as for `mn --topo`: a name, then any arguments, as in `tree,3,fanout=2`."""
     text = load_text(path)
     script = parse_script(text)
@@ -53,9 +54,10 @@ def run_script(path: Path, topo: str | None, arguments: dict[str, Any]) -> Minin
 
 
 @lru_cache(maxsize=8)
-def _build(text: Text, neighbours: Neighbours, topo: str, arguments: tuple[tuple[str, Any], ...]) -> MininetNetwork:
+def _build(text: Text, neighbours: Neighbours, topo: str, arguments: tuple[tuple[str, str], ...]) -> MininetNetwork:
     """A command loads its scenario several times, and runs the script once."""
     name, positional, named = splitArgs(",".join(part.strip() for part in topo.split(",")))
+    named |= {key: parse_value(value) for key, value in arguments}
     module = ModuleType(_MODULE)
     module.__file__ = str(text.path)
     own_files = [str(each) for each in (text.path, *neighbours.files)]
@@ -65,7 +67,7 @@ def _build(text: Text, neighbours: Neighbours, topo: str, arguments: tuple[tuple
             exec(compile(text.content, text.path, "exec"), vars(module))
         name, make = _choose(text.path, vars(module), name)
         with _blaming(own_files, f"building {name}", f"Any arguments follow its name, as in {name},3,k=2"):
-            built = make(*positional, **named | dict(arguments))
+            built = make(*positional, **named)
         if not isinstance(built, Topo) or not hasattr(built, "g"):
             fix = "It must give a mininet.topo.Topo, and an __init__ of its own must call Topo.__init__"
             raise InputError(f"{name} gave no topology", file=text.path, fix=fix)

@@ -42,7 +42,8 @@ def read_repetita(text: Text) -> RawGraph:
 def _sections(text: Text, raw: RawGraph) -> dict[str, list[_Row]]:
     sections: dict[str, list[_Row]] = {}
     announced: list[tuple[int, str, int]] = []
-    section, columns = "", []
+    section = ""
+    columns: list[str] = []
     for line, written in enumerate(text.content.split("\n"), 1):
         if not (cells := written.split()) or cells[0].startswith("#"):
             continue

@@ -87,3 +87,30 @@ def test_generated_heads_stray_around_a_common_point():
     assert np.std(yaws, axis=0).mean() == pytest.approx(30, rel=0.1)
     assert np.std(pitches) == pytest.approx(10, rel=0.1)
     assert np.abs(np.diff(yaws)).max() < 15
+
+
+def test_angles_and_quaternions_of_one_person_agree(reference_data):
+    angles, quaternions = (
+        read_head_file(reference_data / f"field/head/corbillon18_user1_{kind}.txt") for kind in ("euler", "quaternion")
+    )
+    assert (angles.samples, round(angles.duration_s, 3), quaternions.samples) == (765, 13.511, 589)
+    times_s = np.arange(0, 10.5, 0.05)
+    difference = np.subtract(angles.traces[0].at(times_s), quaternions.traces[0].at(times_s))
+    yaw_error, pitch_error = np.abs((difference + 180) % 360 - 180).max(axis=1)
+    assert yaw_error < 2 and pitch_error < 6  # the files differ by about the roll
+    assert "not used: viewpoint, roll" in " ".join(angles.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("time yaw pitch\n0 0.2 0.1\n1 1.5708 6.0214\n2 4 0\n", (90, -15)),
+        ("time,yaw,pitch\n0,10,5\n1,90,345\n2,0,0\n", (90, -15)),
+        ("time,yaw,pitch,roll\n0,5,150,0\n1,15,90,0\n2,350,200,0\n", (90, -15)),
+        ("timestamp w x y z\n0 1 0 0 0\n1 .70106 .09230 .70106 -.09230\n2 1 0 0 0\n", (90, -15)),
+        ("t,qx,qy,qz,qw\n0,0,0,0,1\n1,-.09230,.09230,.70106,.70106\n2,0,0,0,1\n", (90, -15)),
+    ],
+    ids=["unsigned radians", "unsigned degrees", "unity's order", "y up", "z up"],
+)
+def test_conventions_are_told_from_the_movement(tmp_path, text, expected):
+    assert read_head_file(written(tmp_path, text)).traces[0].at(1) == pytest.approx(expected, abs=0.01)
