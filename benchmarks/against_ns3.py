@@ -75,9 +75,9 @@ def outcome(flows: list[tuple[float, ...]]) -> Outcome:
     return Outcome(throughput_bps / 1e6, delay_ms, 100 * (1 - received / sent), delay_ms - EMPTY_DELAY_MS)
 
 
-def build(name: str, folder: str) -> Path:
+def build(name: str, folder: str, modules: tuple[str, ...] = MODULES) -> Path:
     program, source = Path(folder, name), Path(__file__).with_name(f"{name}.cc")
-    subprocess.run(["g++", "-std=c++17", source, "-o", program, *(f"-lns3-{each}" for each in MODULES)], check=True)
+    subprocess.run(["g++", "-std=c++17", source, "-o", program, *(f"-lns3-{each}" for each in modules)], check=True)
     return program
 
 

@@ -13,7 +13,7 @@ SETTINGS = ["setup.cfg", "setup.py", "requirements.lock", f"{LINE}/main.c"]
 REAL = "awk bash cat cp date dirname env find grep mkdir mktemp readlink rm sha256sum stat tee touch"
 INSTALLED = """
     caddy cc chromium chromium-headless-shell cppcheck ifconfig ip iperf3 mnexec modprobe npm ovs-vswitchd ping tcpdump
-    varnishd"""
+    c++ ns-3 varnishd"""
 STAND_INS = {
     "sudo": '"$@"',
     "apt-get": """
@@ -58,6 +58,8 @@ class Machine:
             self.add(name, body)
         for name in ("run", "pyproject.toml", "tests/find-browser", *SETTINGS):
             shutil.copy(SCRIPT.parent / name, self.checkout / name)
+        # Whether this machine has ns-3 must not count.
+        (self.checkout / "run").write_text(SCRIPT.read_text().replace("/usr/include/ns3/lte-helper.h", "ns-3"))
 
     def add(self, name, body=""):
         (self.tools / name).write_text(f'#!/bin/bash\necho "${{0##*/}} $*" >>"$LOG"\n{body}\n')

@@ -23,7 +23,7 @@ class Technology(NamedTuple):
 TECHNOLOGIES: dict[RadioKind, Technology] = {
     # ns-3's default loss, which is free space's in the first metre at 5.15 GHz.
     "wifi": Technology(PathLoss(1.0, 46.6777, 3.0), {20: 20, 40: 40, 80: 80, 160: 160}, 20.0, -82.0, 250),
-    "lte": Technology(MACRO_CELL, {1.4: 6, 3: 15, 5: 25, 10: 50, 15: 75, 20: 100}, 5.0, -108.0, 250),
+    "lte": Technology(MACRO_CELL, {1.4: 6, 3: 15, 5: 25, 10: 50, 15: 75, 20: 100}, 5.0, -103.0, 250),
 }
 
 
@@ -56,8 +56,8 @@ class Ns3Cell:
         return bool(received_dbm >= needed_dbm)
 
     def core_share(self, traffic_bps: float) -> float:
-        """A rough fit to what benchmarks/radios.py measured on a small VM."""
+        """A rough fit to a small VM, with TCP's acknowledgements. Every station hears every frame, which costs."""
         stations, mbps = len(self.stations), traffic_bps / 1e6
-        if self.kind == "wifi":  # every station hears every frame
-            return mbps * (0.008 + 0.002 * stations)
-        return 0.15 + 0.03 * stations
+        if self.kind == "wifi":
+            return 0.002 * stations + mbps * (0.021 + 0.0066 * stations)
+        return (0.09 + 0.016 * stations + mbps * (0.006 + 0.0012 * stations)) * (0.9 + 0.02 * self.bandwidth_mhz)

@@ -39,7 +39,7 @@ def examine() -> Checkup:
     checks += [kernel.delay_line(backend), kernel.tun(backend), kernel.mptcp(privileged), kernel.congestion_controls()]
     checks += [limits.quotas(privileged), limits.priorities(privileged), limits.open_files(), limits.cores()]
     checks += [video.ffmpeg(), video.encoders()]
-    checks += [programs.browser(), programs.players(), programs.cache(), programs.front()]
+    checks += [programs.browser(), programs.players(), programs.cache(), programs.front(), programs.ns3()]
     checkup = Checkup(checks, backend.describe() if backend else None)
     if checkup.can_emulate:
         checks.append(_trial_run())

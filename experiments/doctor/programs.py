@@ -1,9 +1,11 @@
-"""Whether the browser, the players and the servers that some scenarios ask for are there."""
+"""Whether the browser, the players, the servers and the radios that some scenarios ask for are there."""
 
 from minicast.agents.browser.bundles import BUNDLES
 from minicast.agents.browser.chromium import find_chromium
 from minicast.agents.runtime.program import find_program
+from minicast.common.errors import InputError
 from minicast.experiments.doctor.check import Check, attempt
+from minicast.topologies.testbed.machine import find_ns3
 
 
 def browser() -> Check:
@@ -26,6 +28,14 @@ def cache() -> Check:
 def front() -> Check:
     fix = "Run ./run setup, or: apt install caddy"
     return _check("Caddy", find_program("caddy"), "version", "no HTTP/2 or HTTP/3", fix)
+
+
+def ns3() -> Check:
+    try:
+        library = find_ns3().resolve()
+    except InputError as error:
+        return Check("ns-3", "limited", f"optional: {error.cause}", error.fix)
+    return Check("ns-3", "ok", f"optional: {library.name} is there for cells with `radio`")
 
 
 def _check(name: str, path: str | None, option: str, consequence: str, fix: str) -> Check:

@@ -19,6 +19,8 @@ from minicast.topologies.ns3_cell import Ns3Cell, Station
 # Turning by it spreads any number of stations evenly round a circle, and moves none when another comes.
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _MOST_CORE_SHARE = 0.6
+# What a station that is no viewer is taken to carry.
+_OTHER_STATION_BPS = 1e6
 
 
 def check_cells(scenario: Scenario, plan: Plan) -> None:
@@ -107,12 +109,13 @@ def _station_end(network: Network, link: Link) -> str:
 def _warnings(scenario: Scenario, network: Network, name: str, cell: Ns3Cell) -> Iterator[str]:
     top_bps = max(rung.rate for rung in scenario.video.ladder)
     hosts = (station.node.removesuffix("-modem") for station in cell.stations.values())
-    video_bps = top_bps * sum(host in network.hosts and network.hosts[host].role == "viewer" for host in hosts)
-    if (share := cell.core_share(video_bps)) > _MOST_CORE_SHARE:
-        load = f" and up to {format_rate(round(video_bps, -5))}/s of video" if video_bps else ""
+    viewers = sum(host in network.hosts and network.hosts[host].role == "viewer" for host in hosts)
+    traffic_bps = viewers * top_bps + (len(cell.stations) - viewers) * _OTHER_STATION_BPS
+    if (share := cell.core_share(traffic_bps)) > _MOST_CORE_SHARE:
+        load = f"{len(cell.stations)} stations and {format_rate(round(traffic_bps, -5))}/s"
         yield (
-            f"The cell {name} may be too large to run in real time. With {len(cell.stations)} stations{load}, ns-3 is "
-            f"likely to need {share:.0%} of a small VM's core, and it cannot use two. Mind the verdict."
+            f"The cell {name} may be too large to run in real time. With {load}, ns-3 is likely to need "
+            f"{share:.0%} of a small VM's core, and it cannot use two. Mind the verdict."
         )
     shapings = (each for link in cell.stations for each in (network.links[link].down, network.links[link].up))
     if any((each.queue_bytes or each.queue_packets) and each.mean_bps is None for each in shapings):

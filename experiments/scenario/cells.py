@@ -23,14 +23,15 @@ class CellSettings(Named):
     bandwidth_mhz: Annotated[float, Field(gt=0, le=1000)] = 5.0
     """LTE has 1.4, 3, 5, 10, 15 or 20. Wi-Fi has 20, which is its default, 40, 80 or 160."""
     power_dbm: Annotated[float, Field(ge=-50, le=80)] = 30.0
+    """For Wi-Fi, the default is 23."""
     distance_m: Annotated[float, Field(gt=0, le=1e5)] = 20.0
     """With `radio`: how far from the base station those stations stand that are no mobiles."""
 
     @model_validator(mode="before")
     @classmethod
-    def _take_usual_bandwidth(cls, given: Any) -> Any:
+    def _take_defaults_of_wifi(cls, given: Any) -> Any:
         if isinstance(given, dict) and given.get("radio") == "wifi":
-            return {"bandwidth_mhz": TECHNOLOGIES["wifi"].usual_mhz, **given}
+            return {"bandwidth_mhz": TECHNOLOGIES["wifi"].usual_mhz, "power_dbm": STATION_POWER_DBM, **given}
         return given
 
     @model_validator(mode="after")

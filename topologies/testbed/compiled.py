@@ -38,6 +38,6 @@ class Program(NamedTuple):
 
 
 _HERE = Path(__file__).parent
-_NS3_MODULES = ("core", "network", "mobility", "propagation", "internet", "wifi", "lte")
+_NS3_MODULES = ("core", "network", "mobility", "propagation", "wifi", "lte")
 DELAY_LINE = Program("delay_line", _HERE / "line", ".c", ("-std=c11", "-pthread"), ("m",))
 RADIO = Program("radio", _HERE / "ns3", ".cc", ("-std=c++20",), tuple(f"ns3-{name}" for name in _NS3_MODULES))

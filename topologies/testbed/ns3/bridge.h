@@ -1,6 +1,7 @@
 // Takes frames from TAP devices across the cell, and writes each back to the device that it came from.
 #pragma once
 
+#include <net/ethernet.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -10,12 +11,12 @@
 #include "cell.h"
 #include "pacer.h"
 
-// Travels with a packet's bytes, and takes no time on the air.
+// Travels with a packet's bytes, and takes no time on the air. So it has the Ethernet header, which no radio sends.
 struct FrameTag : Tag {
     struct Fields {
         uint64_t serial;
-        uint32_t way, headBytes;
-        uint8_t head[48];
+        uint32_t way;
+        uint8_t header[ETH_HLEN];
     } fields{};
 
     static TypeId GetTypeId() {
@@ -64,7 +65,7 @@ class Bridge {
         uint8_t frame[MOST_BYTES];
         ssize_t size = 0;
         for (int taken = 0; taken < 16 && (size = read(ways[way].tap, frame, sizeof frame)) > 0; taken++) {
-            if (isStarted) Send(way, frame, static_cast<size_t>(size));
+            if (isStarted && size > ETH_HLEN) Send(way, frame, static_cast<size_t>(size));
             else Write(way, frame, static_cast<size_t>(size));
         }
     }
@@ -103,11 +104,10 @@ class Bridge {
     }
 
     void Send(uint32_t way, const uint8_t* frame, size_t size) {
-        const size_t head = std::min(cell.ReplacedBytes(), size - 1);  // a tag needs a byte to hold on to
         FrameTag tag;
-        tag.fields = {++ways[way].sent, way, static_cast<uint32_t>(head), {}};
-        std::memcpy(tag.fields.head, frame, head);
-        const auto packet = Create<Packet>(frame + head, static_cast<uint32_t>(size - head));
+        tag.fields = {++ways[way].sent, way, {}};
+        std::memcpy(tag.fields.header, frame, ETH_HLEN);
+        const auto packet = Create<Packet>(frame + ETH_HLEN, static_cast<uint32_t>(size - ETH_HLEN));
         packet->AddByteTag(tag);
         // At the time it really came, so that frames keep their spacing while the simulation is behind.
         const Time wait = NanoSeconds(std::max<int64_t>(Pacer::LagNs(), 0));
@@ -120,10 +120,10 @@ class Bridge {
             unwritten++;
             return;
         }
-        const auto& [serial, way, headBytes, head] = tag.fields;
+        const auto& [serial, way, header] = tag.fields;
         uint8_t frame[MOST_BYTES];
-        std::memcpy(frame, head, headBytes);
-        Write(way, frame, headBytes + packet->CopyData(frame + headBytes, uint32_t{MOST_BYTES} - headBytes));
+        std::memcpy(frame, header, ETH_HLEN);
+        Write(way, frame, ETH_HLEN + packet->CopyData(frame + ETH_HLEN, MOST_BYTES - ETH_HLEN));
         frames.Add(Pacer::LagNs());
         ways[way].delivered++;
         ways[way].newestDelivered = std::max(ways[way].newestDelivered, serial);

@@ -57,8 +57,6 @@ class Cell {
 
     virtual ~Cell() = default;
 
-    // So many bytes at the start of an Ethernet frame are not sent, or have headers of ns-3's in their place.
-    virtual size_t ReplacedBytes() const = 0;
     virtual void Send(uint32_t station, bool isUp, Ptr<Packet> packet) = 0;
 
     // Runs as fast as it can. Stations attach from close by, since some begin out of range, and then take their places.

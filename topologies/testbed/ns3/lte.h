@@ -1,19 +1,19 @@
-// An eNodeB with its core network, and handsets. A bearer carries only IP, so each frame crosses as a UDP datagram.
+// An eNodeB and its handsets. Packets enter and leave at PDCP: a core network would add work, and nothing to the radio.
 #pragma once
 
 #include "cell.h"
 #include "ns3/boolean.h"
 #include "ns3/config.h"
 #include "ns3/double.h"
-#include "ns3/inet-socket-address.h"
-#include "ns3/internet-stack-helper.h"
-#include "ns3/ipv4-static-routing-helper.h"
+#include "ns3/enum.h"
+#include "ns3/epc-ue-nas.h"
+#include "ns3/eps-bearer-tag.h"
+#include "ns3/lte-enb-net-device.h"
+#include "ns3/lte-enb-rrc.h"
 #include "ns3/lte-helper.h"
 #include "ns3/lte-ue-net-device.h"
 #include "ns3/lte-ue-rrc.h"
-#include "ns3/point-to-point-epc-helper.h"
 #include "ns3/propagation-loss-model.h"
-#include "ns3/udp-socket-factory.h"
 #include "ns3/uinteger.h"
 
 class LteCell : public Cell {
@@ -21,52 +21,49 @@ class LteCell : public Cell {
     explicit LteCell(const CellSettings& given) : Cell(given) {
         SetDefaults();
         lte = CreateObject<LteHelper>();
-        const auto core = CreateObject<PointToPointEpcHelper>();
-        lte->SetEpcHelper(core);
         lte->SetPathlossModelType(LogDistancePropagationLossModel::GetTypeId());
         lte->SetPathlossModelAttribute("ReferenceDistance", DoubleValue(settings.nearestM));
         lte->SetPathlossModelAttribute("ReferenceLoss", DoubleValue(settings.nearestLossDb));
         lte->SetPathlossModelAttribute("Exponent", DoubleValue(settings.lossExponent));
         lte->SetEnbDeviceAttribute("DlBandwidth", UintegerValue(settings.width));
         lte->SetEnbDeviceAttribute("UlBandwidth", UintegerValue(settings.width));
-        const Ptr<NetDevice> enb = lte->InstallEnbDevice(base).Get(0);
-        gateway = Open(core->GetPgwNode(), core->GetUeDefaultGatewayAddress());
-        InternetStackHelper().Install(stations);
+        const auto enb = DynamicCast<LteEnbNetDevice>(lte->InstallEnbDevice(base).Get(0));
+        enbRrc = enb->GetRrc();
+        enbRrc->SetForwardUpCallback(MakeCallback(&LteCell::Receive, this));
         for (uint32_t station = 0; station < stations.GetN(); station++) {
-            const Ptr<Node> node = stations.Get(station);
             Config::SetDefault("ns3::LteUePhy::TxPower", DoubleValue(settings.stations[station].powerDbm));
-            devices.Add(lte->InstallUeDevice(node));
-            handsets.push_back(Open(node, core->AssignUeIpv4Address(devices.Get(station)).GetAddress(0)));
-            Ipv4StaticRoutingHelper().GetStaticRouting(node->GetObject<Ipv4>())->SetDefaultRoute(gateway.address, 1);
-            lte->Attach(devices.Get(station), enb);
+            const auto handset = DynamicCast<LteUeNetDevice>(lte->InstallUeDevice(stations.Get(station)).Get(0));
+            handset->GetNas()->SetForwardUpCallback(MakeCallback(&LteCell::Receive, this));
+            handset->GetRrc()->SetUseRlcSm(false);  // or it would make up traffic of its own
+            lte->Attach(handset, enb);
+            lte->ActivateDataRadioBearer(handset, EpsBearer(EpsBearer::NGBR_VIDEO_TCP_DEFAULT));
+            handsetRrcs.push_back(handset->GetRrc());
         }
     }
 
-    // Those of Ethernet, IP and UDP. So an IP packet is as long on the air as it really is.
-    size_t ReplacedBytes() const override { return 42; }
-
     void Send(uint32_t station, bool isUp, Ptr<Packet> packet) override {
-        const Endpoint& own = handsets[station];
-        (isUp ? own : gateway).socket->SendTo(packet, 0, InetSocketAddress((isUp ? gateway : own).address, PORT));
+        const uint8_t bearer = 1;
+        if (isUp) {
+            handsetRrcs[station]->GetAsSapProvider()->SendData(packet, bearer);
+        } else {
+            packet->AddPacketTag(EpsBearerTag(handsetRrcs[station]->GetRnti(), bearer));
+            enbRrc->SendData(packet);
+        }
     }
 
   private:
-    struct Endpoint {
-        Ptr<Socket> socket;
-        Ipv4Address address;
-    };
-
-    static constexpr uint16_t PORT = 9;
     Ptr<LteHelper> lte;
-    NetDeviceContainer devices;
-    Endpoint gateway;
-    std::vector<Endpoint> handsets;
+    Ptr<LteEnbRrc> enbRrc;
+    std::vector<Ptr<LteUeRrc>> handsetRrcs;
 
     void SetDefaults() const {
         Config::SetDefault("ns3::LteEnbPhy::TxPower", DoubleValue(settings.powerDbm));
         Config::SetDefault("ns3::LteUePhy::EnableUplinkPowerControl", BooleanValue(false));
+        // By default a handset rates the channel in every subframe, which is much of the work of a busy cell.
+        Config::SetDefault("ns3::LteUePhy::DownlinkCqiPeriodicity", TimeValue(MilliSeconds(10)));
         // A handset stays attached while it is out of range, since handovers are not ns-3's to make.
         Config::SetDefault("ns3::LteUePhy::EnableRlfDetection", BooleanValue(false));
+        Config::SetDefault("ns3::LteEnbRrc::EpsBearerToRlcMapping", EnumValue(LteEnbRrc::RLC_UM_ALWAYS));
         // About 100 ms at the cell's best rate. The default of 10 kB would starve TCP.
         Config::SetDefault("ns3::LteRlcUm::MaxTxBufferSize", UintegerValue(10000 * settings.width));
         // Each handset needs a turn of its own for its sounding signal.
@@ -75,18 +72,9 @@ class LteCell : public Cell {
         Config::SetDefault("ns3::LteEnbRrc::SrsPeriodicity", UintegerValue(turns));
     }
 
-    Endpoint Open(Ptr<Node> node, Ipv4Address address) {
-        const Ptr<Socket> socket = Socket::CreateSocket(node, UdpSocketFactory::GetTypeId());
-        socket->Bind(InetSocketAddress(Ipv4Address::GetAny(), PORT));
-        socket->SetRecvCallback(MakeCallback(&LteCell::Receive, this));
-        return {socket, address};
-    }
-
     bool IsAttached(uint32_t station) const override {
-        return DynamicCast<LteUeNetDevice>(devices.Get(station))->GetRrc()->GetState() == LteUeRrc::CONNECTED_NORMALLY;
+        return handsetRrcs[station]->GetState() == LteUeRrc::CONNECTED_NORMALLY;
     }
 
-    void Receive(Ptr<Socket> socket) {
-        while (const Ptr<Packet> packet = socket->Recv()) onArrival(packet);
-    }
+    void Receive(Ptr<Packet> packet) { onArrival(packet); }
 };

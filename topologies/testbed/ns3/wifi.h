@@ -41,8 +41,6 @@ class WifiCell : public Cell {
             devices.push_back(install(stations.Get(station), settings.stations[station].powerDbm));
     }
 
-    size_t ReplacedBytes() const override { return 14; }
-
     void Send(uint32_t station, bool isUp, Ptr<Packet> packet) override {
         const uint16_t experimentalProtocol = 0x88b5;
         const Ptr<WifiNetDevice> own = devices[station];
