@@ -22,8 +22,9 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from minicast.common.events import EventLog
 from minicast.common.linux.daemon import connect_to_parent
 from minicast.common.linux.pulse import Pulse
+from minicast.common.linux.syscalls import is_listening
 from minicast.controller.core import Core
-from minicast.controller.messages import AwaitRoutes, Inventory, LoadServices, Start
+from minicast.controller.messages import AwaitRoutes, Inventory, LoadServices, Restore, Start
 from minicast.controller.openflow import PROTOCOL
 from minicast.controller.ports import Port
 from minicast.controller.service import Message
@@ -90,11 +91,13 @@ class Controller(OSKenApp):
         while True:
             self._work.put(partial(self._obey, self._operator.recv()))
 
-    def _obey(self, message: Inventory | AwaitRoutes | Start) -> None:
+    def _obey(self, message: Inventory | AwaitRoutes | Restore | Start) -> None:
         if isinstance(message, Inventory):
             self._core.on_inventory(message)
         elif isinstance(message, AwaitRoutes):
             self._awaited_switches = message.switch_count
+        elif isinstance(message, Restore):
+            self._send_and_confirm(self._core.restore(message.leaves_table_miss))
         else:
             log = EventLog(message.events_folder, "controller", message.clock)
             self._pulse = Pulse(message.pulse_file, log)
@@ -131,16 +134,6 @@ def _raise_refusal(error: Any) -> None:
     raise RuntimeError(f"switch {error.datapath.id} refused a message: {cause}")
 
 
-def _wait_until_listening(port: int) -> None:
-    """A switch that is turned away would not try again for a second."""
-    listening = f"0100007F:{port:04X} 00000000:0000 0A"
-    while True:
-        with open("/proc/net/tcp") as sockets:
-            if listening in sockets.read():
-                return
-        time.sleep(0.005)
-
-
 def run_controller() -> None:
     operator = connect_to_parent()
     request: LoadServices = operator.recv()
@@ -150,6 +143,7 @@ def run_controller() -> None:
     manager = AppManager.get_instance()
     manager.load_apps([__name__, "os_ken.controller.ofp_handler"])
     manager.instantiate_apps(**manager.create_contexts())
-    _wait_until_listening(request.port)
+    while not is_listening(request.port):  # a switch that is turned away would not try again for a second
+        time.sleep(0.005)
     operator.send("listening")
     manager.applications[Controller.__name__].serve(core, operator)

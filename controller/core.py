@@ -6,8 +6,9 @@ from typing import Any
 from minicast.common.events import Clock, EventLog
 from minicast.controller.arp import answer_arp, trap_arp
 from minicast.controller.discovery import Discovery
+from minicast.controller.groups import Groups, is_igmp
 from minicast.controller.messages import Inventory
-from minicast.controller.openflow import ARP, LLDP
+from minicast.controller.openflow import ARP, LLDP, add_flow
 from minicast.controller.ports import Port
 from minicast.controller.routing import Routing
 from minicast.controller.service import Message, Service
@@ -21,6 +22,7 @@ class Core:
         self.view = View()
         self._discovery = Discovery(self.view)
         self._routing = Routing(self.view)
+        self._groups = Groups(self.view, any(service.owns_layer_groups for service in services))
         self._waiting_services = services
         self._services: list[Service] = []
         self._next_ticks_s: dict[int, float] = {}
@@ -35,9 +37,21 @@ class Core:
         self.view.switches.add(dpid)
         self._routes_are_stale = True
         self._next_probe_s = 0.0
+        yield from self._first_rules(dpid, with_table_miss=True)
+
+    def restore(self, leaves_table_miss: bool) -> Iterator[Message]:
+        """Before time 0: puts every rule in place again."""
+        for dpid in self.view.switches:
+            yield from self._first_rules(dpid, not leaves_table_miss)
+        yield from self.route()
+
+    def _first_rules(self, dpid: int, with_table_miss: bool) -> Iterator[Message]:
         yield trap_arp(dpid)
         yield from self._discovery.on_switch(dpid)
-        yield from self._routing.on_switch(dpid)
+        yield from self._groups.on_switch(dpid)
+        self._routing.forget(dpid)
+        if with_table_miss:
+            yield add_flow(dpid, {}, priority=0, then_route=True)
 
     def on_inventory(self, inventory: Inventory) -> None:
         self._routes_are_stale |= self.view.take(inventory)
@@ -54,6 +68,8 @@ class Core:
             self._routes_are_stale |= self._discovery.on_frame(port, frame)
         elif ethertype == ARP:
             yield from answer_arp(port, frame, self._macs)
+        elif is_igmp(frame):
+            yield from self._groups.on_igmp(port, frame)
         else:
             for service in self._services:
                 yield from service.on_packet(port, frame)
@@ -71,6 +87,7 @@ class Core:
         self._routes_are_stale = False
         self.view.forget_paths()
         yield from self._routing.update()
+        yield from self._groups.update()
         for service in self._services:
             yield from service.on_topology()
 

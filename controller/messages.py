@@ -14,6 +14,7 @@ class Inventory:
     attachments: list[Attachment] = field(default_factory=list)
     ports: dict[Port, PortFacts] = field(default_factory=dict)
     medium_rates_bps: dict[str, float] = field(default_factory=dict)
+    spreads_flows: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,13 @@ class AwaitRoutes:
     """The controller answers once it has found every link and the switches have applied its routes."""
 
     switch_count: int
+
+
+@dataclass(frozen=True)
+class Restore:
+    """A user's controller has joined, and may have cleared the tables. Answered once our rules are back."""
+
+    leaves_table_miss: bool
 
 
 @dataclass(frozen=True)

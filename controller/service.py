@@ -19,6 +19,8 @@ class Service:
 
     tick_s: float | None = None
     """How often `on_tick` is called."""
+    owns_layer_groups = False
+    """Whether it alone decides who gets the multicast groups of layered video."""
     view: View
     clock: Clock
     log: EventLog
@@ -42,7 +44,7 @@ class Service:
         return ()
 
     def on_packet(self, port: Port, frame: bytes) -> Iterable[Message]:
-        """A packet-in other than ARP and LLDP. Every service sees each one."""
+        """A packet-in other than ARP, LLDP and IGMP. Every service sees each one."""
         return ()
 
     def on_reply(self, dpid: int, reply: Any) -> Iterable[Message]:

@@ -10,6 +10,7 @@ from minicast.topologies.loss import Burst
 from minicast.topologies.ns3_cell import Ns3Cell
 from minicast.topologies.numbering import ANY_NUMBERS, Numbering, Numbers
 from minicast.topologies.trace import Series, Trace
+from minicast.topologies.user_controller import UserController
 
 FULL_FRAME_BYTES, TCP_PAYLOAD_BYTES = 1514, 1448
 TCP_PAYLOAD_SHARE = TCP_PAYLOAD_BYTES / FULL_FRAME_BYTES
@@ -193,6 +194,9 @@ class Network:
     """For hosts that are added without one."""
     monitors_flows: bool = False
     asks_for_ecn: bool = False
+    spreads_flows: bool = False
+    """Over paths that are equal."""
+    controller: UserController | None = None
     _links_by_node: dict[str, list[Link]] = field(default_factory=dict)
     numbering: Numbering = field(default_factory=Numbering)
 

@@ -100,3 +100,11 @@ class SlowAnswer(Event, kind="slow_answer"):
 
     policy: str
     took_s: float
+
+
+class ControllerFault(Event, kind="controller_fault"):
+    """At the end: what a user's controller raised, or a switch refused of it, and how often."""
+
+    controller: str
+    what: str
+    count: int

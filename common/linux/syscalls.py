@@ -89,3 +89,10 @@ def take_priority(priority: Priority) -> None:
         # Since Linux 6.12 a short slice lets a waking task preempt at once.
         attributes = struct.pack("IIQiIQQQ", 48, os.SCHED_OTHER, 0, priority, 0, _SHORT_SLICE_NS, 0, 0)
         _libc.syscall(_SCHED_SETATTR, 0, attributes, 0)
+
+
+def is_listening(port: int) -> bool:
+    """On TCP, in this network namespace. Connecting to find out would look like a client."""
+    tables = (Path("/proc/net", name) for name in ("tcp", "tcp6"))
+    rows = (line.split() for table in tables if table.exists() for line in table.read_text().splitlines()[1:])
+    return any(row[1].endswith(f":{port:04X}") and row[3] == "0A" for row in rows)

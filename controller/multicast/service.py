@@ -37,6 +37,8 @@ class MulticastService(Service):
     passes its switch anyway. No tree grows toward it unless it subscribes as a viewer does.
     """
 
+    owns_layer_groups = True
+
     def __init__(self, config: PricingConfig, policy: RateControl, caches: Iterable[str] = ()) -> None:
         self.tick_s = config.round_s
         self._config, self._policy = config, policy

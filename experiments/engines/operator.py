@@ -26,6 +26,7 @@ class Operator:
     def introduce(self, network: Network, links: list[Link]) -> None:
         """`links` are those of the network that are new."""
         self.network = network
+        self._unsent = replace(self._unsent, spreads_flows=network.spreads_flows)
         self._unsent.attachments.extend(attachments(network))
         for medium in network.media.values():
             self.tell_medium(medium.name, medium.trace.mean_bps if medium.trace else medium.rate_bps)

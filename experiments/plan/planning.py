@@ -10,6 +10,7 @@ from minicast.experiments.plan.changes import StartCommand
 from minicast.experiments.plan.mobility import add_mobiles
 from minicast.experiments.plan.plan import Plan
 from minicast.experiments.plan.radios import check_cells, place_stations
+from minicast.experiments.plan.routing import check_controller, routing_notes
 from minicast.experiments.plan.timed_events import changes_of
 from minicast.experiments.plan.unused import unused_by_model
 from minicast.experiments.scenario.build import build_network
@@ -47,11 +48,13 @@ def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
         _refuse_real_programs(scenario)
     unused: dict[str, list[Unused]] = {}
     for stage in scenario.written_stages():
-        rules, before = _unused_by(stage, scenario, plan), len(plan.timeline)
+        rules, before, services = _unused_by(stage, scenario, plan), len(plan.timeline), len(plan.services)
         if stage in scenario.stages():
             _emulate_job(stage)(scenario, plan)
         elif stand_in := STAND_IN.of(stage):
             stand_in(scenario, plan)
+        if len(plan.services) > services:
+            check_controller(scenario, stage.key)
         if stage in scenario.stages() or len(plan.timeline) > before:  # a stand-in's agents may use the shared sections
             unused[stage.key] = rules
             if engine == "model" and (model := MODEL.of(stage)):
@@ -67,7 +70,7 @@ def make_plan(scenario: Scenario, engine: Engine = "emulation") -> Plan:
     _add_events(scenario, plan)
     _add_commands(scenario, plan)
     by_cells = place_stations(scenario, plan)
-    plan.notes += [*scenario.viewers.notes(), *_islands(plan.network)]
+    plan.notes += [*scenario.viewers.notes(), *_islands(plan.network), *routing_notes(scenario, plan)]
     plan.notes += unused_notes(scenario, unused, [*by_cells, *(unused_by_model(scenario) if engine == "model" else ())])
     return plan
 
@@ -87,6 +90,7 @@ def _refuse_real_programs(scenario: Scenario) -> None:
         cause = f"the model has no {protocol}, which only its real stack can show"
         raise InputError(cause, place=".".join(map(str, where)), fix="Use `minicast run`.")
     needs: dict[Place, object] = {("video", "encoder"): scenario.video.encoder}
+    needs["network", "controller"] = scenario.network.controller
     for index, kind in enumerate(scenario.viewers.kinds()):
         needs[place_of(scenario.viewers, index, "player")] = kind.in_browser
         needs[place_of(scenario.viewers, index, "http")] = kind.http != "1.1"

@@ -86,6 +86,8 @@ def imported_network(settings: NetworkSettings, notes: list[str]) -> Network:
     network = Network(
         congestion_control=settings.congestion_control, monitors_flows=settings.flows, asks_for_ecn=settings.ecn
     )
+    network.spreads_flows = settings.ecmp
+    network.controller = settings.controller.described() if settings.controller else None
     if settings.topology:
         import_topology(settings.topology, network, notes, has_links=bool(settings.links))
     return network

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 
 from minicast.common.units import parse_duration, parse_size
 from minicast.experiments.scenario.cells import CellSettings, MobileSettings
+from minicast.experiments.scenario.controller import ControllerSettings
 from minicast.experiments.scenario.fields import Duration, Name, Named, Rate, Section, Share, Unused, default
 from minicast.experiments.scenario.topology import TopologySettings
 from minicast.experiments.scenario.traces import TraceSettings, replaced_by
@@ -115,6 +116,9 @@ class NetworkSettings(Section):
     """For every host that names none of its own."""
     ecn: bool = False
     """Has every host's TCP ask for ECN, so that an `aqm` marks its packets where it would drop them."""
+    ecmp: bool = False
+    """Spreads flows, by a hash of each, over paths of the same delay and as many hops."""
+    controller: ControllerSettings | None = None
     topology: TopologySettings | None = None
     hosts: list[HostSettings] = default([])
     switches: list[Name] = default([])
@@ -132,5 +136,7 @@ class NetworkSettings(Section):
                 yield Unused(" ".join(keys), "this cell is no base station of any mobile")
         if sum(bool(cell.switch) for cell in self.cells) == 1:
             yield Unused("mobiles.*.hysteresis_db", "there is only one base station")
+        if self.controller and not self.controller.beside:
+            yield Unused("ecmp", "your controller chooses the paths")
         if self.backend == "kernel":
             yield Unused("offload", "the Open vSwitch module switches in the kernel")

@@ -69,6 +69,7 @@ def _link_settings(network: Network, host: Host, link: Link) -> list[str]:
             destinations.append(f"{network.address(far_end.node)} {gateway}")
         if network.hosts[far_end.node].forwards:
             destinations.append(f"{_EVERYONE} {gateway}")
+        destinations.append(_MULTICAST)
         metric = _FIRST_TABLE + end.port
     # A namespace may not make every congestion control its default, but a route may name any.
     way = f"dev {end.interface} src {end.address} metric {metric} congctl {host.congestion_control}"

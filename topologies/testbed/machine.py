@@ -32,6 +32,8 @@ PROGRAMS = {
 
 SCRATCH = Path("/var/lib/openvswitch")
 """A run mounts a private tmpfs here, which hides the system's own switch database and vanishes even after a kill."""
+VISITS_FILE = SCRATCH / "controller-visits"
+"""The first bytes of each frame that a switch has sent to a user's controller."""
 
 TUN_DEVICE = Path("/dev/net/tun")
 HOW_TO_BUILD = "Run ./run setup; or install a C compiler (apt install gcc libc6-dev), and then minicast again."

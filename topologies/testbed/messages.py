@@ -1,9 +1,12 @@
 """What passes between the testbed and its daemons."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from minicast.common.events import Clock
+
+VISIT_BYTES = 66
 
 
 @dataclass(frozen=True)
@@ -11,9 +14,8 @@ class ServePorts:
     """To the offload, before Open vSwitch has these ports. Its keys are bridges."""
 
     interfaces: dict[str, list[str]]
-    controller_sockets: dict[str, Path]
-    """Where the new bridges will look for their controller."""
-    controller: tuple[str, int]
+    controller_sockets: dict[str, dict[int, Path]]
+    """Where each new bridge will look for its controllers, by their ports."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,28 @@ class KeepPulse:
     clock: Clock
     events_folder: Path
     pulse_file: Path
+
+
+@dataclass(frozen=True)
+class OpenTap:
+    """To the tap on a user's controller, once that listens."""
+
+    port: int
+    controller_port: int
+    visits_file: Path
+
+
+@dataclass(frozen=True)
+class TapReport:
+    versions: list[int]
+    """Of OpenFlow, for each switch that the controller has greeted."""
+    rounds: int
+    """Of echoes. One begins when the last has been answered for every switch."""
+    quiet_s: float
+    """Since the controller last changed a switch."""
+    refusals: Counter[str]
+    """Since the last report."""
+    sets_table_miss: bool
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from minicast.topologies.network import End, Network
 MOST_PERMANENT = 512
 """Of the addresses behind switches. The further ones use ARP."""
 
+# A user's controller may learn from ARP, so its hosts use it as long as all pairs fit the table.
+_MOST_FOR_REAL_ARP = 30
 _TABLE_SIZE = Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3")
 
 
@@ -20,17 +22,25 @@ def new_neighbours(before: Network, network: Network) -> Iterator[tuple[End, dic
     """For each host's end of a link, the MACs by address that it needs now that `before` has grown to `network`."""
     everyone, known = _switched_macs(network), _switched_macs(before)
     newcomers = {address: mac for address, mac in everyone.items() if address not in known}
+    is_few = len(everyone) < MOST_PERMANENT
     for host in network.hosts:
         for link in network.links_of(host):
             end, far_end, is_new = link.end(host), link.far_end(host), link.name not in before.links
             if far_end.address and is_new:
                 yield end, {far_end.address: far_end.mac}
-            elif end.address in everyone and not far_end.address and (macs := everyone if is_new else newcomers):
+            elif (
+                (is_few or end.address in everyone)
+                and not far_end.address
+                and (macs := everyone if is_new else newcomers)
+            ):
                 yield end, {address: mac for address, mac in macs.items() if address != end.address}
 
 
 def _switched_macs(network: Network) -> dict[str, str]:
-    pairs = [(str(end.address), way_in.mac) for end, way_in, _ in network.reachable_by_switch()]
+    reachable = list(network.reachable_by_switch())
+    if network.controller and not network.controller.is_beside_ours and len(reachable) <= _MOST_FOR_REAL_ARP:
+        reachable = [each for each in reachable if each[0] != each[1]]  # no ARP reaches those behind a hotspot
+    pairs = [(str(end.address), way_in.mac) for end, way_in, _ in reachable]
     return dict(pairs[:MOST_PERMANENT])
 
 

@@ -5,13 +5,13 @@ import os
 import re
 import socket
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from minicast.common.errors import RunError
 from minicast.common.linux.daemon import START_TIMEOUT_S, Daemon, PythonDaemon
 from minicast.common.linux.syscalls import Priority, borrow_descriptor
-from minicast.topologies.network import End, Switch
+from minicast.topologies.network import End, Network, Switch
 from minicast.topologies.testbed.machine import Datapath
 from minicast.topologies.testbed.messages import FollowBridges, KeepPulse, ServePorts
 from minicast.topologies.testbed.offload.codegen import SWITCH_MARK
@@ -19,6 +19,8 @@ from minicast.topologies.testbed.programs import execute
 from minicast.topologies.testbed.ring import take_drop_count, take_only_marked
 
 CONTROLLER_PORT = 6653
+# Above the ports that a user's controller may have, and those that the kernel deals out.
+TAP_PORT, _PORT_BESIDE = 61653, 61654
 _HIDDEN_BRIDGE = "ovs-hidden"
 _OFFLOAD = "minicast.topologies.testbed.offload.daemon"
 _RESERVED_NAME = re.compile(r"lo|all|default|ovs-.*|probe-.*|br\d+|s\d+-eth\d+")
@@ -35,6 +37,13 @@ def bridge_name(switch: Switch) -> str:
     return switch.name if usable else f"br{switch.dpid}"
 
 
+def controller_ports(network: Network) -> list[int]:
+    """Where the switches call. Our controller's is the first, unless a user's takes its place."""
+    if network.controller is None:
+        return [CONTROLLER_PORT]
+    return [_PORT_BESIDE, TAP_PORT] if network.controller.is_beside_ours else [TAP_PORT]
+
+
 def failed_sends(log: str) -> int:
     """At least so many frames. The switch has no counter for them, and sums repeated complaints up in its log."""
     complaints = re.findall(r"\|netdev_linux\|WARN\|(?:Dropped (\d+) log.*\n.*\|)?error sending .*: (.*)", log)
@@ -42,7 +51,15 @@ def failed_sends(log: str) -> int:
 
 
 class Switches:
-    def __init__(self, datapath: Datapath, scratch: Path, logs: Path, offload: bool) -> None:
+    def __init__(
+        self,
+        datapath: Datapath,
+        scratch: Path,
+        logs: Path,
+        offload: bool,
+        controllers: Sequence[int] = (CONTROLLER_PORT,),
+    ) -> None:
+        self._controllers = controllers
         self.offload = PythonDaemon("offload", _OFFLOAD, logs, Priority.CONTROL_PLANE) if offload else None
         in_kernel = datapath == "kernel"
         self._datapath = "system" if in_kernel else "netdev"
@@ -80,10 +97,13 @@ class Switches:
         steps = self._bridge(_HIDDEN_BRIDGE) if probe else []
         new_bridges = {bridge_name(switch): switch.dpid for switch in switches}
         for bridge, dpid in new_bridges.items():
-            target = f"unix:{self._proxy(bridge)}" if self.offload else f"tcp:127.0.0.1:{CONTROLLER_PORT}"
-            settings = f'target="{target}"', "max_backoff=1000", "inactivity_probe=0"
-            steps.append([f"--id=@controller{dpid}", "create", "Controller", *settings])
-            steps += self._bridge(bridge, f"other_config:datapath-id={dpid:016x}", f"controller=@controller{dpid}")
+            records = {port: f"@controller{dpid}-{port}" for port in self._controllers}
+            for port, record in records.items():
+                target = f"unix:{self._proxy(bridge, port)}" if self.offload else f"tcp:127.0.0.1:{port}"
+                settings = f'target="{target}"', "max_backoff=1000", "inactivity_probe=0"
+                steps.append([f"--id={record}", "create", "Controller", *settings])
+            identity = f"other_config:datapath-id={dpid:016x}"
+            steps += self._bridge(bridge, identity, f"controller={','.join(records.values())}")
         interfaces: dict[str, list[str]] = {bridge: [] for bridge in new_bridges}
         ends = [(bridge_name(switch), end) for switch, end in ports]
         for bridge, end in [*ends, (_HIDDEN_BRIDGE, probe)] if probe else ends:
@@ -91,8 +111,8 @@ class Switches:
             interfaces.setdefault(bridge, []).append(end.interface)
         if not steps:
             return
-        proxies = {bridge: self._proxy(bridge) for bridge in new_bridges}
-        self.instruct_offload(ServePorts(interfaces, proxies, ("127.0.0.1", CONTROLLER_PORT)))
+        proxies = {bridge: {port: self._proxy(bridge, port) for port in self._controllers} for bridge in new_bridges}
+        self.instruct_offload(ServePorts(interfaces, proxies))
         execute(["ovs-vsctl", f"--timeout={START_TIMEOUT_S:.0f}", *(word for step in steps for word in ("--", *step))])
         self._check_ports()
         if probe:
@@ -111,8 +131,8 @@ class Switches:
             return 0
         return sum(map(int, re.findall(r"\blost:(\d+)", execute(["ovs-dpctl", "show"]))))
 
-    def _proxy(self, bridge: str) -> Path:
-        return self._scratch / f"{bridge}.controller"
+    def _proxy(self, bridge: str, port: int) -> Path:
+        return self._scratch / f"{bridge}.controller{port}"
 
     def instruct_offload(self, order: ServePorts | FollowBridges | KeepPulse) -> None:
         if self.offload:

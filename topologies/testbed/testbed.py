@@ -18,7 +18,7 @@ from minicast.topologies.testbed.neighbours import new_neighbours
 from minicast.topologies.testbed.netlink import add_permanent_neighbours
 from minicast.topologies.testbed.nodes import Nodes
 from minicast.topologies.testbed.programs import batch, execute
-from minicast.topologies.testbed.switches import Switches
+from minicast.topologies.testbed.switches import Switches, controller_ports
 from minicast.topologies.testbed.wires import Wires
 
 _HOSTS_AT_ONCE = 4
@@ -56,7 +56,7 @@ class Testbed:
         self._home = f"/proc/{os.getpid()}/fd/{os.open('/proc/self/ns/net', os.O_RDONLY)}"
         self.wires = Wires(backend, planned, seed, logs, radio_program)
         self.sentinel = PythonDaemon("sentinel", sentinel.__name__, logs, Priority.DATA_PLANE)
-        self.switches = Switches(backend.datapath, scratch, logs, backend.offload)
+        self.switches = Switches(backend.datapath, scratch, logs, backend.offload, controller_ports(planned))
         self.nodes = Nodes(backend.datapath == "kernel", with_shells)
         self._pcap_folder = pcap_folder
         self._capture: PythonDaemon | None = None

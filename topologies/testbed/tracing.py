@@ -14,6 +14,8 @@ from minicast.common.events.evidence import PathErrors
 from minicast.topologies.network import Network
 from minicast.topologies.testbed.flows import PROTOCOLS, packet_identity
 from minicast.topologies.testbed.link_backends import Direction
+from minicast.topologies.testbed.machine import VISITS_FILE
+from minicast.topologies.testbed.messages import VISIT_BYTES
 from minicast.topologies.testbed.ring import Ring, Step, set_filter, take_drop_count
 from minicast.topologies.testbed.wires import Wires
 
@@ -60,12 +62,19 @@ class Tracer:
         self._journeys: dict[tuple[bytes, object], _Journey] = {}
         """By packet, and by the switch or the entry of the link that it is at."""
         self._read_at = time.monotonic()
+        self._visits = VISITS_FILE.open("rb") if VISITS_FILE.exists() else None
+        self._visitors: dict[bytes, float] = {}
+        """When each packet was sent to a user's controller. That one's time is no error of the machine's."""
 
     def take_paths(self, network: Network) -> Iterator[PathErrors]:
         """By hosts and protocol, the one-way errors of the packets that were followed since the last call."""
         arrived: dict[tuple[str, str, int], list[_Journey]] = defaultdict(list)
         spacings = self._spacings
-        for receiver, protocol, journey in self._follow(network):
+        followed = list(self._follow(network))
+        self._read_visits()
+        for receiver, protocol, packet, journey in followed:
+            if packet in self._visitors:
+                continue
             kept = arrived[journey.sender, receiver, protocol]
             if not kept or protocol == socket.IPPROTO_ICMP or journey.sent_at >= kept[-1].sent_at + _BURST_S:
                 kept.append(journey)
@@ -74,8 +83,14 @@ class Tracer:
             way = sender, receiver, PROTOCOLS[protocol], spacings[protocol], last.switches
             yield PathErrors(*way, round(last.delay_s * 1e3, 3), errors_ms)
 
-    def _follow(self, network: Network) -> Iterator[tuple[str, int, _Journey]]:
-        """The packets that have reached a host, with that host and their protocol."""
+    def _read_visits(self) -> None:
+        now = time.monotonic()
+        self._visitors = {packet: at for packet, at in self._visitors.items() if at > now - _FORGET_AFTER_S}
+        while self._visits and (head := self._visits.read(VISIT_BYTES)):
+            self._visitors[packet_identity(head)] = now
+
+    def _follow(self, network: Network) -> Iterator[tuple[str, int, bytes, _Journey]]:
+        """The packets that have reached a host, with that host, their protocol and their identity."""
         directions = self._wires.directions.values()
         entries = {each.entry_index: each for each in directions}
         exits = {each.exit_index: each for each in directions}
@@ -92,7 +107,7 @@ class Tracer:
                 self._end_delay(packet, delayed[device], now)
             elif is_outgoing and device in exits and (journey := self._leave(packet, exits[device], now)):
                 if (node := exits[device].toward) in network.hosts:
-                    yield node, head[_PROTOCOL_AT], journey
+                    yield node, head[_PROTOCOL_AT], packet, journey
                 else:
                     self._journeys[packet, node] = journey
         self._journeys = {key: each for key, each in self._journeys.items() if each.seen_at > now - _FORGET_AFTER_S}

@@ -67,7 +67,7 @@ class RunSession:
         self._requests = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._requests.bind(str(SCRATCH / "control"))
         # These two import their libraries while we build the network.
-        self._operator = TestbedOperator(order.pickled_services, logs)
+        self._operator = TestbedOperator(order.network, order.pickled_services, logs)
         self._processes = Processes(order, logs, SCRATCH / "control")
         pcap_folder = order.folder / "pcap" if order.pcap else None
         # Viewers who arrive later may need a daemon that the first links do not.
@@ -117,7 +117,7 @@ class RunSession:
         self._links = LinkControl(testbed.wires, self._operator, self._timers, clock, self._log)
         self._links.open(list(order.network.links.values()), list(order.network.media.values()), 0.0)
         self._operator.start(clock, order.folder / "events", SCRATCH / "pulse-controller")
-        self._watchdogs = [self._operator.watchdog]
+        self._watchdogs = list(self._operator.watchdogs)
         if offload := testbed.switches.offload:
             pulse_file = SCRATCH / "pulse-offload"
             testbed.switches.instruct_offload(KeepPulse(clock, order.folder / "events", pulse_file))
@@ -158,6 +158,7 @@ class RunSession:
         is_complete = ended.status == "complete"
         stop_processes = partial(self._processes.stop, agents_must_end=is_complete)
         steps: list[Callable[[], None]] = [self._close_measurements, stop_processes, self._close_capture]
+        steps.append(partial(self._operator.close, self._log))
         if is_complete:
             steps += [watchdog.await_sign_of_life for watchdog in self._watchdogs]
         # After a fault, keep whatever can still be collected.
@@ -227,7 +228,7 @@ class RunSession:
                 raise TypeError(f"{change!r} is not a change")
 
     def _daemons(self) -> list[Daemon]:
-        return [*self._testbed.daemons(), self._operator.daemon, self._processes.launcher]
+        return [*self._testbed.daemons(), *self._operator.daemons, self._processes.launcher]
 
     def _sample(self) -> None:
         for daemon in self._daemons():

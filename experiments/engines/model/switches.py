@@ -1,6 +1,7 @@
 """The model's switches, which route by the real controller's view of the network."""
 
 from collections.abc import Callable
+from random import Random
 from typing import TYPE_CHECKING, Any
 
 from minicast.controller.ports import Port
@@ -58,7 +59,12 @@ class Switches(Operator):
         def route(header: Header) -> Carry:
             if (target := self.view.attachments.get(header.destination)) is None:
                 return discard
-            out = target.port.number if target.port.dpid == dpid else self.view.next_ports(target.port.dpid).get(dpid)
+            if target.port.dpid == dpid:
+                out: int | None = target.port.number
+            elif self.view.spreads_flows and (ways := self.view.ways_to(target.port.dpid).get(dpid)):
+                out = Random(f"{dpid} {header}").choice(ways)
+            else:
+                out = self.view.next_ports(target.port.dpid).get(dpid)
             return discard if out in (None, port) else leave(out or 0, header)
 
         return self.services.carrier(Port(dpid, port), header, leave, route) if self.services else route(header)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from minicast.experiments.results.run import Fidelity, Run
+from minicast.experiments.results.verdict.controller import check_controller
 from minicast.experiments.results.verdict.findings import Finding, Measurements
 from minicast.experiments.results.verdict.losses import check_losses
 from minicast.experiments.results.verdict.paths import check_paths
@@ -22,6 +23,7 @@ def judge(run: Run, further: Iterable[Finding] = ()) -> Fidelity:
         data_plane = check_probes, check_paths, check_delay_line, check_losses, check_radios
         for check in (*data_plane, check_processes, check_players):
             findings += check(run, measurements)
+        findings += check_controller(run)
         stolen = measurements.get("stolen_cpu_share") or 0
         if run.status == "complete" and findings and stolen > _NOTABLE_THEFT:
             cause = f"The hypervisor gave {stolen:.0%} of this VM's time to others, which may be behind the above"

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 from collections.abc import Callable, Coroutine
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -39,8 +40,8 @@ class Offload:
         for bridge, interfaces in order.interfaces.items():
             if bridge not in self._mirrors:
                 mirror = self._mirrors[bridge] = Mirror(Card(self._control), bridge in order.controller_sockets)
-                if socket_file := order.controller_sockets.get(bridge):
-                    await self._listen(socket_file, mirror, lambda: asyncio.open_connection(*order.controller), True)
+                for port, socket_file in order.controller_sockets.get(bridge, {}).items():
+                    await self._listen(socket_file, mirror, partial(asyncio.open_connection, "127.0.0.1", port), True)
             for interface in interfaces:
                 self._mirrors[bridge].card.serve(interface)
 
