@@ -1,7 +1,6 @@
 """Whether ns-3 kept up with the wall clock. The delay and the loss that its models make are never counted."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from statistics import fmean
 
 from minicast.common.events.evidence import RadioReport
@@ -16,7 +15,6 @@ from minicast.experiments.results.verdict.probes import (
     RELATIVE_PROBE_ERROR,
 )
 
-_REPORT_INTERVAL_S = 0.5
 _REMEDY = "Use fewer stations, less traffic or a narrower channel, stop other programs, or use a faster core."
 
 
@@ -29,14 +27,25 @@ def check_radios(run: Run, measurements: Measurements) -> Iterator[Finding]:
             round_trips_ms = [(link["down"]["delay_s"] + link["up"]["delay_s"]) * 1e3 for link in links.get(cell, [])]
             least_ms, most_ms = REFERENCE_ROUND_TRIP_MS
             round_trip_ms = min(max(min(round_trips_ms, default=0.0), least_ms), most_ms)
-            yield from _check_lag(cell, reports[cell], run.elapsed_s, round_trip_ms, measurements)
+            yield from _check_lag(cell, reports[cell], round_trip_ms, measurements)
             yield from _check_drops(cell, reports[cell], measurements)
-        elif run.status == "complete":
-            yield Finding("invalid", f"ns-3 never reported on the cell {cell}. See logs/radio-{cell}.log.")
+        if run.status == "complete":
+            yield from _check_silence(cell, reports.get(cell, []), run.elapsed_s)
+
+
+def _check_silence(cell: str, reports: list[RadioReport], elapsed_s: float) -> Iterator[Finding]:
+    """A pause that has ended shows as lag. One that has not shows in the lack of the report that follows the end."""
+    advice = f"See logs/radio-{cell}.log."
+    if not reports:
+        yield Finding("invalid", f"ns-3 never reported on the cell {cell}. {advice}")
+    else:
+        silent_s = elapsed_s - reports[-1].t
+        cause = f"In the cell {cell}, ns-3 did not report for {silent_s:.1f} s"
+        yield from PAUSE_MS.check(1e3 * silent_s, f"{cause}. {advice}")
 
 
 def _check_lag(
-    cell: str, reports: list[RadioReport], elapsed_s: float, round_trip_ms: float, measurements: Measurements
+    cell: str, reports: list[RadioReport], round_trip_ms: float, measurements: Measurements
 ) -> Iterator[Finding]:
     """A round trip crosses the radio twice. Frames may come just when the lag is worst, so their mean counts too."""
     frames = sum(each.frames for each in reports)
@@ -56,10 +65,6 @@ def _check_lag(
         *LATE_FRAME_SHARE.check(late_share, reason),
     ]
     yield from sorted(findings)[-1:]
-    # A pause that has ended shows as lag. One that has not shows only as reports that are missing.
-    silent_s = max(after - before for before, after in pairwise([0.0, *(each.t for each in reports), elapsed_s]))
-    reason = f"In the cell {cell}, ns-3 did not report for {silent_s:.1f} s. See logs/radio-{cell}.log."
-    yield from PAUSE_MS.check(1e3 * (silent_s - _REPORT_INTERVAL_S), reason)
 
 
 def _check_drops(cell: str, reports: list[RadioReport], measurements: Measurements) -> Iterator[Finding]:
