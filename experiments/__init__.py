@@ -132,11 +132,32 @@ def solve(system: str, instance: _AnyPath, *, policy: str | None = None) -> dict
     return dict(json.loads(json.dumps(answer, default=plain_value)))
 
 
-def inspect(file: _AnyPath) -> dict[str, Any]:
-    """How a trace, topology, manifest, clip, table or scenario is understood."""
-    from minicast.experiments.inspection.describe import describe
+def inspect(
+    file: _AnyPath,
+    *,
+    column: str | int | None = None,
+    unit: str | None = None,
+    time_column: str | int | None = None,
+    time_unit: str | None = None,
+    rate_holds: str | None = None,
+    step: str | None = None,
+    delay_column: str | int | None = None,
+    delay_unit: str | None = None,
+    round_trip: bool | None = None,
+    loss_column: str | int | None = None,
+    loss_unit: str | None = None,
+    use: str | Iterable[str] = (),
+) -> dict[str, Any]:
+    """How a trace, topology, manifest, clip, table or scenario is understood.
 
-    return describe(Path(file))
+    The other arguments are the keys of a scenario's `trace:`, and giving any says that the file is a trace.
+    """
+    from minicast.experiments.inspection.describe import describe
+    from minicast.experiments.inspection.trace import checked_hints
+
+    columns = {"column": column, "time_column": time_column, "delay_column": delay_column, "loss_column": loss_column}
+    units = {"unit": unit, "time_unit": time_unit, "delay_unit": delay_unit, "loss_unit": loss_unit}
+    return describe(Path(file), checked_hints(columns | units, rate_holds, step, round_trip, _listed(use)))
 
 
 def read_stamp(picture: Any) -> int | None:

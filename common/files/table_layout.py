@@ -54,6 +54,25 @@ def find_layout(text: Text, lines: list[str]) -> Layout:
     return max(layouts, key=lambda layout: _fit(layout, samples[layout.separator]))
 
 
+def looks_like_table(text: Text) -> bool:
+    """Whether most lines split alike, so that a fault is one in a table, and not a sign of another format."""
+    lines = text.content.split("\n", 10 * _SAMPLE_ROWS)[: 10 * _SAMPLE_ROWS]
+    try:
+        layout = find_layout(text, lines)
+    except InputError:
+        return False
+    rows = [cells for _, cells in _sample(text, lines, layout.separator) if not layout.is_comment(cells)]
+    data = rows[len(layout.titles) :]
+    if len(layout.titles) >= len(data) + 5 * bool(layout.numeric_columns) or not data:
+        return False
+    if layout.separator not in (_SPACES, _ONE_COLUMN) and layout.width > 1:
+        width, alike = Counter(map(len, data)).most_common(1)[0]
+        return width > 1 and 2 * alike >= len(data) + (not layout.numeric_columns)
+    # Any line splits into words, so most must be largely numbers.
+    numeric = [3 * sum(cell.lstrip("+-.")[:1].isdigit() for cell in cells) >= len(cells) for cells in data]
+    return 2 * sum(numeric) >= len(data) - bool(layout.header) + bool(layout.titles) and any(numeric)
+
+
 def split_rows(text: Text, lines: list[str], separator: str, *, strict: bool = True) -> Iterator[Row]:
     """The rows that are not empty, with their cells trimmed."""
     if separator in (_SPACES, _ONE_COLUMN):
@@ -171,5 +190,7 @@ def _fit(layout: Layout, sample: list[Row]) -> float:
     numbers = sum(map(is_number, filled)) / max(len(filled), 1)
     names = layout.header[1] if layout.header and layout.numeric_columns else []
     named = len(names) == len(rows[-1]) and not any(re.search(r",\S|[;\t|]", name) for name in names)
+    # Taken as one column, `0 120` would be a name above the number `1 150`.
+    named = named and not (len(names) == 1 and all(map(is_number, names[0].split())))
     kept = len(rows) / (len(rows) + len(layout.titles))
     return kept * (numbers + 0.25 * named) * (1 + regular) / 2 + preference * regular

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
@@ -52,6 +52,13 @@ class Table:
             raise self.header_error(f"no column is named '{names[0]}'", present)
         return column
 
+    def heading(self, column: int) -> str:
+        return self.header[column] if self.header else ""
+
+    def only(self, rows: list[int]) -> "Table":
+        """These rows. The two tables share their notes."""
+        return replace(self, rows=[self.rows[row] for row in rows], lines=[self.lines[row] for row in rows])
+
     def name(self, column: int) -> str:
         """What a message calls the column."""
         return f"column {shorten(self.header[column]) if self.header and self.header[column] else column + 1}"
@@ -71,7 +78,7 @@ class Table:
         values = []
         for row, cell in enumerate(cells):
             value = parse_number(cell, mark)
-            if value is None and missing is not None and cell.casefold() in _MISSING:
+            if value is None and missing is not None and is_missing(cell):
                 value = missing
             elif value is None or not math.isfinite(value):
                 cause = f"holds {shorten(cell)}, which is not a number" if cell else "is empty"
@@ -135,6 +142,10 @@ def parse_table(text: Text) -> Table:
         raise InputError("the table has no rows of data", file=text.path, fix="Check that it is the right file")
     _align_rows(table, layout.width)
     return table
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
 
 
 def column_key(name: str) -> str:

@@ -35,6 +35,9 @@ def read_download_log(table: Table) -> BandwidthFile:
             steps.append((interval_ms / 1000, pending_bytes * 8000 / interval_ms))
             pending_bytes = 0.0
     kind = "ghent" if wall_clock[0] > _YEAR_2001_MS else "hsdpa"
-    note = "Column 5 was read as bytes received, and column 6 as the milliseconds that they took."
+    notes = (
+        "Column 5 was read as bytes received, and column 6 as the milliseconds that they took.",
+        "Columns 1 to 4, the clocks and the position, are not used.",
+    )
     figures = {"bytes": sum(sizes), "longest_interval_ms": max(intervals_ms)}
-    return BandwidthFile(checked_trace(table.path, steps), kind, len(sizes), (note,), figures)
+    return BandwidthFile(checked_trace(table.path, steps), kind, len(sizes), notes, figures)

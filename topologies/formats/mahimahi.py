@@ -15,6 +15,7 @@ from minicast.topologies.formats.trace_file import MAX_DURATION_S, BandwidthFile
 
 PACKET_BITS = 1500 * 8
 STEP_MS = 100
+SAY_WHAT = "Put a name such as 'rate_kbps' or 'delay_ms' above the numbers, or set the trace's unit or delay_unit"
 
 _TIME = re.compile(r"[0-9]{1,10}")
 _ONLY_TIMES = re.compile(rf"(?:\n*+{_TIME.pattern}+$)++\n*", re.MULTILINE)
@@ -41,11 +42,12 @@ def read_plain_mahimahi(text: Text) -> BandwidthFile | None:
 
 def read_mahimahi(table: Table) -> BandwidthFile:
     times_ms = table.numbers(0, minimum=0, maximum=MAX_DURATION_S * 1000)
+    fix = "Correct the line" if is_mahimahi(table) else f"If this is no Mahimahi trace, it is ambiguous. {SAY_WHAT}"
     for row, (previous, time_ms) in enumerate(pairwise([0.0, *times_ms])):
         if not time_ms.is_integer():
-            raise table.error(row, f"{time_ms:g} is not a whole millisecond", "A Mahimahi trace holds only those")
+            raise table.error(row, f"{time_ms:g} is not a whole millisecond", fix)
         if time_ms < previous:
-            raise table.error(row, f"time goes back from {previous:.0f} to {time_ms:.0f} ms", "Correct the line")
+            raise table.error(row, f"time goes back from {previous:.0f} to {time_ms:.0f} ms", fix)
     return _from_times(table.path, times_ms)
 
 

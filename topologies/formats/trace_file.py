@@ -9,7 +9,17 @@ from minicast.common.errors import InputError
 from minicast.topologies.trace import Series, Trace
 
 MAX_RATE_BPS = 1e12
+MAX_DELAY_S = 3600
 MAX_DURATION_S = 366 * 86400
+
+HINTS_ABOUT = {
+    "rate": ("column", "unit"),
+    "delay": ("delay_column", "delay_unit", "round_trip"),
+    "loss": ("loss_column", "loss_unit"),
+}
+"""What a trace can hold, and the fields of `Overrides` that concern each alone."""
+
+_MOST_NAMES = 60
 
 RateHolds = Literal["before", "after"]
 
@@ -39,6 +49,23 @@ class Overrides:
     """How long a row lasts where the file has no times."""
     use: frozenset[str] | None = None
     """Which of `rate`, `delay` and `loss` to read. By default, all that the file has."""
+
+    def given(self, *names: str) -> list[str]:
+        """Those of these fields that are set. With no names, any but `use`."""
+        return [name for name in names or vars(self) if name != "use" and getattr(self, name) is not None]
+
+    def wants(self, quantity: str) -> bool:
+        return self.use is None or quantity in self.use
+
+    def needs(self, quantity: str) -> bool:
+        """Whether the user has said that the file holds it."""
+        return self.wants(quantity) and (self.use is not None or bool(self.given(*HINTS_ABOUT[quantity])))
+
+    def column_of(self, quantity: str) -> str | None:
+        return {"rate": self.column, "delay": self.delay_column, "loss": self.loss_column}[quantity]
+
+    def notes_on_unused(self, reason: str, *names: str) -> list[str]:
+        return [f"The setting {name} is not used: {reason}." for name in self.given(*names)]
 
 
 NO_OVERRIDES = Overrides()
@@ -72,17 +99,38 @@ class BandwidthFile(TraceFile):
     trace: Trace
 
 
-def checked_trace(path: Path, steps: Iterable[tuple[float, float]]) -> Trace:
-    """From (seconds, bit/s) pairs."""
+def checked_series(path: Path, steps: Iterable[tuple[float, float]]) -> Series:
+    """From (seconds, value) pairs."""
     try:
-        trace = Trace.from_steps(steps)
+        series = Series.from_steps(steps)
     except ValueError:
         raise InputError("the trace covers no time", file=path, fix="It needs rows at two different times") from None
-    if not 1e-6 <= trace.duration_s <= MAX_DURATION_S:
-        cause = f"the trace lasts {trace.duration_s:.3g} s; the limits are a microsecond and a year"
+    if not 1e-6 <= series.duration_s <= MAX_DURATION_S:
+        cause = f"the trace lasts {series.duration_s:.3g} s; the limits are a microsecond and a year"
         raise InputError(cause, file=path, fix="Check its times and their unit")
+    return series
+
+
+def checked_trace(path: Path, steps: Iterable[tuple[float, float]]) -> Trace:
+    """From (seconds, bit/s) pairs."""
+    series = checked_series(path, steps)
+    trace = Trace(series.durations_s, series.values)
     if not any(trace.rates_bps):
         raise InputError("every rate is 0", file=path, fix="Check the column; for a dead link, use 'rate: 0'")
     if max(trace.rates_bps) > MAX_RATE_BPS:
         raise InputError("a rate is above 1Tbit, the limit", file=path, fix="Check the unit")
     return trace
+
+
+def held(values: Sequence[float | None], start: float | None = None) -> list[float]:
+    """Fills each gap with the value before it, and a gap at the start with `start` or else the first value."""
+    last = next(value for value in values if value is not None) if start is None else start
+    return [last := last if value is None else value for value in values]
+
+
+def notes_on_unused(kind: str, names: Sequence[str]) -> list[str]:
+    """`kind` is a noun such as `column`."""
+    if len(names) < 2:
+        return [f"The {kind} {name} is not used." for name in names]
+    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return [f"These {kind}s are not used: {', '.join(names[:_MOST_NAMES])}{more}."]

@@ -44,6 +44,16 @@ def steps(found):
         "time,Mbps\n23:59:58,0.8\n00:00:00,0\n00:00:02,1.6",
         "time,rate\n0s,800kbit\n2s,0\n4000ms,1.6 Mbps",
         "time_s,kbps\n0,700\n0,900\n2,0\n4,1600",
+        "time_s,downlinkThroughputBps\n0,8e5\n2,0\n4,16e5",
+        "time_s,throughput_Bps\n0,1e5\n2,0\n4,2e5",
+        "time_s,loss_rate,frame_rate,bandwidth\n0,0.1,30,0.8\n2,0.1,30,0\n4,0.1,30,1.6",
+        "time_s,bandwidth,unit\n0,800,Kbits/sec\n2,0.00,bits/sec\n4,0.2,MBytes/sec",
+        "dtime,fetch_time,kbps\n2020-01-01 00:00:00,501,800\n2020-01-01 00:00:02,502,0\n2020-01-01 00:00:04,504,1600",
+        "fetch_time_ms,time,kbps\n501,0,800\n502,2,0\n504,4,1600",
+        "timestamp,elapsed,kbps\n1700000000,0,800\n1700000002,2,0\n1700000004,4,1600",
+        "at,Mbps\n2024-03-10 01:59:58 EST,0.8\n2024-03-10 03:00:00 EDT,0\n2024-03-10 03:00:02 EDT,1.6",
+        "at,Mbps\n10:00:00.5 IST,0.8\n10:00:02.5 IST,0\n10:00:04.5 IST,1.6",
+        "Zeit,kbps\n0,800\n2,0\n4,1600",
         "0 9\n2 0.8\n4 0\n6 1.6",
         "Bus trace\n\n0 9\n2 0.8\n4 0\n6 1.6",
         "1285675000 2000 59.8 10.7 200000 2000\n1285675002 4000 NOFIX NOFIX 0 2000\n1285675004 6000 59.8 10.7 4e5 2000",
@@ -70,6 +80,25 @@ def test_another_column_can_be_chosen(read, column):
 
 def test_rates_alone_last_a_second_each(read):
     assert steps(read("kbps\n500\n700\n")) == steps(read("500\n700\n", unit="kbit")) == [(1, 5e5), (1, 7e5)]
+
+
+@pytest.mark.parametrize(
+    ("content", "unused"),
+    [
+        ("mbps,rtt_ms\n4,20\n6,40\n8,80\n", "column 'rtt_ms' is not used"),
+        ("protocol,seq_num,mbps\nTCP,0,4\nTCP,1,6\nTCP,7,8\n", "not used: 'protocol', 'seq_num'"),
+        ("ul,dl\n1,4\n2,6\n3,8\n", "column 'ul' is not used"),
+        ("4,Mbits/sec\n6000,Kbits/sec\n8,Mbits/sec\n", "unit was taken from column 2"),
+    ],
+)
+def test_no_other_column_is_taken_for_the_time(read, content, unused):
+    found = read(content)
+    assert steps(found) == [(1, 4e6), (1, 6e6), (1, 8e6)]
+    assert unused in " ".join(found.notes)
+
+
+def test_a_time_and_three_digits_are_not_one_number_with_a_space(read):
+    assert steps(read("0 130\n1 160\n2 100\n")) == [(1, 160e6), (1, 100e6)]
 
 
 def test_a_gap_in_a_mahimahi_trace_is_an_outage(read):
@@ -109,6 +138,11 @@ def test_idle_rows_of_a_ucc_log_are_not_outages(read):
         ("TIME,RATE (MB/S)\n0,1\n1,1\n", "could mean bits or bytes"),
         ("time,kbps\n45352.41667,1\n45352.41668,1\n", "spreadsheet's dates"),
         ("time,kbps\n2024-02-28 10:00:00,1\n2024-02-30 10:00:00,1\n", "line 3"),
+        ("time_s,a_mbps,b_mbps\n0,1,2\n1,1,2\n", "the rate is ambiguous: column 'a_mbps' and column 'b_mbps'"),
+        ("send_time,ack_time,kbps\n0,1,5\n1,9,5\n", "the time is ambiguous"),
+        ("Zeit,Ort,kbps\n0,a,5\n2,a,5\n4,b,5\n", "column 'Zeit' rises, but is not named as a time"),
+        ("time,kbps\n10:00:00 IST,1\n10:00:01 IDT,1\n", "line 3: the time zone changes"),
+        ("1,Mbits/sec\n2,Mbits/sec\n3,Mbats/sec\n", "line 3: 'Mbats/sec' is not a unit"),
         ("a,b,c\n1,2,3\n", "no column is named as a rate"),
         ("1285675000 1000 59.8 10.7 5 1000\n1285675001 2000 59.8 10.7 5 1000\n1285675002 30", "line 3"),
         ('[{"duration_ms": 1, "bandwidth_kbps": 1},\n{"duration_ms": 1}]', "line 2, [1]: the period has no"),
