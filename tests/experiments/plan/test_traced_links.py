@@ -84,10 +84,10 @@ def test_viewers_take_sabres_latency_and_keep_their_rate_beside_a_ping_log(plan)
 
 
 def test_a_cell_takes_only_rates(plan):
-    notes = plan("network: {cells: [{name: c, trace: all.csv}]}").notes
+    notes = plan("network: {hosts: [a], cells: [{name: c, trace: all.csv}]}").notes
     assert "a cell follows only rates" in " ".join(notes)
     with pytest.raises(InputError, match="a cell needs a trace of rates"):
-        plan("network: {cells: [{name: c, trace: ping.csv}]}")
+        plan("network: {hosts: [a], cells: [{name: c, trace: ping.csv}]}")
 
 
 def test_the_model_follows_the_satellites_steps_until_an_event_sets_the_delay(modelled):
@@ -163,5 +163,4 @@ def test_ping_follows_a_starlink_log(run_scenario, reference_data, tmp_path):
     errors_s = [
         abs(took_s - min(rows, key=lambda row: abs(row[0] - at_s))[1]) for at_s, _, took_s in replies(run, "ping")
     ]
-    print("MEDIAN", median(errors_s), run.fidelity)
     assert median(errors_s) < 0.003
