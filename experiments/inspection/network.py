@@ -16,7 +16,7 @@ from minicast.topologies.formats.mininet_source import (
     topo_classes,
     topos_keys,
 )
-from minicast.topologies.formats.topology_file import parse_if_topology, parse_topology
+from minicast.topologies.formats.topology_file import parse_if_topology
 from minicast.topologies.network import Network, Shaping
 
 
@@ -28,11 +28,6 @@ def describe_if_topology(text: Text) -> dict[str, Any] | None:
     if isinstance(found, MininetNetwork):
         return _describe_miniedit(found)
     return _describe_graph(found) if found else None
-
-
-def describe_topology(text: Text) -> dict[str, Any]:
-    parse_topology(text)
-    return describe_if_topology(text) or {}
 
 
 def _is_script(text: Text) -> bool:

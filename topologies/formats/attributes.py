@@ -8,7 +8,7 @@ from minicast.common.files.numbers import is_number
 from minicast.common.files.text import shorten
 from minicast.common.units import parse_duration, parse_rate
 from minicast.topologies.formats.geography import LIGHT_IN_FIBRE_M_PER_S
-from minicast.topologies.formats.raw_graph import Position, RawGraph, RawLink, RawNode
+from minicast.topologies.formats.raw_graph import MAX_LINKS, Position, RawGraph, RawLink, RawNode
 
 Attributes = dict[str, tuple[str, int]]
 """The text and the line of each value, by its name as written."""
@@ -18,7 +18,7 @@ _RATE_UNITS = {prefix + unit: bps for prefix, bps in _ZOO_BPS.items() for unit i
 _TIME_UNITS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "ns": 1e-9}
 _LENGTH_UNITS = {"km": 1e3, "m": 1.0}
 _LONGEST_DELAY_S = 3600
-_LOSS = re.compile(r"(?:link)?(packetloss|pktloss|loss|plr)(rate|ratio|prob|probability)?(pct|percent)?")
+_LOSS = re.compile(r"(?:link)?(packetloss|pktloss|loss|plr)(rate|ratio|prob|probability)?(pct|percent)*")
 
 
 class _Value(NamedTuple):
@@ -69,13 +69,16 @@ def add_node(raw: RawGraph, line: int, attributes: Attributes) -> None:
 
 
 def add_link(raw: RawGraph, line: int, attributes: Attributes) -> None:
+    if len(raw.links) == MAX_LINKS:
+        raise raw.error(line, f"the graph is beyond the limit of {MAX_LINKS:,} links", "Use a part of it")
     values = _Values(raw, "edge", line, attributes)
     source, target = values.required("source"), values.required("target")
     rate_bps = values.zoo_speed_bps() or values.quantity(_RATE)
     delay_s, jitter_s = values.quantity(_DELAY), values.quantity(_JITTER)
-    if delay_s is None and (length_m := values.quantity(_DISTANCE) or values.quantity(_LENGTH)) is not None:
-        delay_s = length_m / LIGHT_IN_FIBRE_M_PER_S
-        raw.note("Links' lengths give their delays, at 200,000 km/s.")
+    for length in (_DISTANCE, _LENGTH):
+        if delay_s is None and (length_m := values.quantity(length)) is not None:
+            delay_s = length_m / LIGHT_IN_FIBRE_M_PER_S
+            raw.note("Links' lengths give their delays, at 200,000 km/s.")
     if max(delay_s or 0, jitter_s or 0) > _LONGEST_DELAY_S:
         raise raw.error(line, "this link delays packets by more than an hour", "Check the unit")
     raw.links.append(RawLink(source, target, rate_bps or None, line, delay_s, jitter_s, values.loss()))
@@ -165,7 +168,9 @@ class _Values:
             except ValueError as error:
                 if value.text.startswith("-") and value.text[1:2].isdigit():
                     raise raw.error(value.line, f"the {value.name} {shorten(value.text)} is negative") from error
-                raw.note(f"Values of {name} that are not a number with a known unit were ignored.")
+                lead = f"Values of {name} that are not a number with a known unit were ignored"
+                if not any(note.startswith(lead) for note in raw.notes):
+                    raw.note(f"{lead}, such as {shorten(value.text)} ({raw.place(value.line)}).")
                 return None
         stated = value.name if unit else raw.units.get(stem, "")
         unit = unit or attribute_key(stated)

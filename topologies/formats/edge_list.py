@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from minicast.common.files.numbers import is_number
-from minicast.common.files.tables import column_key, parse_table
+from minicast.common.files.tables import Table, column_key, parse_table
 from minicast.common.files.text import Text, shorten
 from minicast.topologies.formats.attributes import Attributes, add_link
 from minicast.topologies.formats.raw_graph import RawGraph, RawNode
@@ -20,7 +20,7 @@ _ENDS = (
 # With one of these, a table is a log of packets or flows.
 _CLOCK = re.compile(r"t|ts|.*time.*|date.*")
 _SEPARATORS = "\t", ";", "|", " ", ","
-_COMMENT = re.compile(r"(?:^|\s)#.*|^\s*%.*")
+_COMMENT = re.compile(r"(?:^|\s)#.*|^\s*%.*|^\W?sep=.*")
 _SUFFIXES = {".edges", ".edgelist", ".el", ".intra"}
 _SAMPLE_LINES, _SAMPLE_CHARACTERS, _MOST_TITLES = 200, 20_000, 8
 
@@ -40,7 +40,7 @@ def is_edge_list(text: Text, expected: bool) -> bool:
     sources, targets = ({cells[side] for cells in rows} for side in (0, 1))
     named = [any(map(str.isalpha, end)) for cells in rows for end in cells[:2]]
     if expected:
-        return all(named) or not all(named[:2]) or bool(sources & targets)  # or the first row is a table's header
+        return any(named[2:]) or not all(named[:2]) or len(rows) == 1  # otherwise the first row is a table's header
     is_star = separator == " " and len(rows) > 2 and sorted(map(len, (sources, targets))) == [1, len(rows)]
     return all(named) and (bool(sources & targets) or is_star)
 
@@ -76,17 +76,33 @@ def _table_links(text: Text, raw: RawGraph, ends: tuple[str, str]) -> Iterator[_
     names = dict(enumerate(table.header)) | {table.require(ends[0]): "source", table.require(ends[1]): "target"}
     for name in filter(None, table.header):
         table.find(name)  # refuses two columns of one name
+    columns = [
+        table.texts(column) if name in ("source", "target") else _plain(table, column) for column, name in names.items()
+    ]
     raw.notes += [note for note in table.notes if note not in text.notes]
-    for line, row in zip(table.lines, table.rows, strict=True):
+    for line, *row in zip(table.lines, *columns, strict=True):
         yield line, {names[column] or f"column {column + 1}": (cell, line) for column, cell in enumerate(row)}
+
+
+def _plain(table: Table, column: int) -> list[str]:
+    """Only a whole column shows whether 1.000 is a thousand."""
+    cells = table.texts(column)
+    if not all(is_number(cell) for cell in cells if cell):
+        return cells
+    return [str(number) if cell else "" for cell, number in zip(cells, table.numbers(column, missing=0), strict=True)]
 
 
 def _bare_links(text: Text, raw: RawGraph) -> Iterator[_Link]:
     # Rocketfuel's latencies and its weights look alike.
     is_delay = bool(re.search("latenc|delay", text.path.name.lower()))
+    first: tuple[int, int] | None = None
     for line, cells in _rows(text.content, _separator(text) or " "):
         if not _is_link(cells):
             raise raw.error(line, f"{shorten(' '.join(cells))} is not a link", "Write two nodes, then any numbers")
+        first = first or (line, len(cells))
+        if len(cells) != first[1]:  # or a title of two words would be a link
+            cause = f"this line has {len(cells)} values, but line {first[0]} has {first[1]}"
+            raise raw.error(line, cause, "Give every link the same columns, and put # before a title")
         attributes = {f"column {column}": cell for column, cell in enumerate(cells[2:], 3)}
         if cells[-1].startswith("{"):
             attributes = _dictionary(raw, line, cells[-1])

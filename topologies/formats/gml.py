@@ -13,7 +13,7 @@ MAX_NESTING = 64
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d]\w*")
-_GRAPH = re.compile(r"(?<!\S)graph\s*\[", re.IGNORECASE)
+_GRAPH = re.compile(r'^(?:[ \t]*+\w++[ \t]++(?:"[^"\n]*"|[\d.]++))*?[ \t]*+graph\s*\[', re.IGNORECASE | re.MULTILINE)
 _ENTITY = re.compile(r"&#?\w{1,10};")
 _SINGLE_KEYS = {"id", "source", "target", "longitude", "latitude", "linkspeedraw"}
 

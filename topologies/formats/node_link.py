@@ -11,7 +11,10 @@ from minicast.topologies.formats.raw_graph import RawGraph
 
 
 def is_node_link(document: Any) -> bool:
-    return isinstance(document, dict) and "nodes" in document and ("links" in document or "edges" in document)
+    if not isinstance(document, dict) or not isinstance(document.get("nodes"), list):
+        return False
+    links = document.get("links", document.get("edges"))
+    return isinstance(links, list) and (not links or any(isinstance(each, dict) and "source" in each for each in links))
 
 
 def read_node_link(text: Text, document: dict[str, Any]) -> RawGraph:

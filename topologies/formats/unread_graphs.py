@@ -37,7 +37,7 @@ _FORMATS = (
     ),
     _Format(
         "a Rocketfuel map",
-        r"^\d+ @\S+ .*\(\d+\).* -> ",
+        r"^\d+ @\S+[ \t+b]+\(\d+\)[ \t&\d]+->",
         "source target",
         "{for (i = 2; i <= NF; i++) if ($i ~ /^<[0-9]+>$/) print $1, substr($i, 2, length($i) - 2)}",
     ),

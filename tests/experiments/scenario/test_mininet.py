@@ -6,9 +6,7 @@ import textwrap
 import pytest
 
 from minicast.common.errors import InputError
-from minicast.common.files.text import load_text
 from minicast.experiments.inspection.describe import describe
-from minicast.experiments.inspection.network import describe_if_topology
 from minicast.experiments.reporting.page import write_report
 from minicast.experiments.results.folder import ResultsFolder
 from minicast.experiments.scenario.build import build_network
@@ -176,7 +174,7 @@ def test_only_a_run_runs_it_and_the_results_keep_it(tmp_path, modelled):
     (tmp_path / "own.py").write_text(HEAD + topo(script))
     scenario = f"duration: 5s\nnetwork: {{topology: '{tmp_path}/own.py:Own'}}\nlive: {{viewer_switches: [s9]}}\n"
     (tmp_path / "scenario.yaml").write_text(scenario)
-    assert describe_if_topology(load_text(tmp_path / "own.py"))["classes"] == ["Own"]
+    assert describe(tmp_path / "own.py")["classes"] == ["Own"]
     assert "was not run" in describe(tmp_path / "scenario.yaml")["notes"][0]
     assert not (tmp_path / "ran").exists()
 

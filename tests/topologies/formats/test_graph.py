@@ -104,7 +104,7 @@ def test_names_are_safe_and_distinct(labels):
         (SNDLIB.replace("London Paris", "London Rome"), "line 7: this link ends at 'Rome'"),
         (SNDLIB.partition("\n)\nADM")[0], "line 6: the section 'LINKS' is never closed"),
         (SNDLIB_XML.replace("155", "fast"), "line 6: the capacity 'fast' is not a number"),
-        ("time,rate\n0,1\n", "not a topology"),
+        ("time,rate\n0,1\n1,2\n", "not a topology"),
     ],
     ids=lambda value: value[:30],
 )

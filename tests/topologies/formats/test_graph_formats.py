@@ -24,7 +24,7 @@ SAME = {
     "d3": """{"graph": {"capacity_unit": "Gbps", "delay_unit": "us"},
         "nodes": [{"name": "p"}, {"name": "q"}, {"name": "r"}],
         "links": [{"source": 0, "target": 1, "delay": 5000, "capacity": 0.01}, {"source": 1, "target": 2}]}""",
-    "table": "Delay (ms);Source;Target;Bandwidth [Mbit/s]\n5;p;q;10\n2,5;q;r;\n",
+    "table": "Delay (ms);Source;Target;Bandwidth [kbit/s]\n5;p;q;10.000\n2,5;q;r;\n",
     "networkx": "# written by NetworkX\np q {'latency': 5, 'rate': '10 Mbit'}\nq r {}\n",
     "repetita": "NODES 3\nlabel x y\np 0 0\nq 0 0\nr 0 0\n\nEDGES 3\nlabel src dest weight bw delay\n"
     "a 0 1 1 10000 5000\nb 1 0 1 10000 5000\nc 1 2 1 100 10\n",
@@ -101,6 +101,8 @@ def test_a_bare_column_is_a_delay_only_if_the_name_says_so(imported):
         "Rates from Oslo to Bergen\ntime_s rate_kbps\n0 5\n",
         "name: a\nnetwork:\n  hosts: [a, b]\ncommands:\n  - host: a\n    run: |\n      import mininet\n",
         '{"network": {"switches": ["s1"], "hosts": ["a"], "links": []}}',
+        '{"nodes": 3, "links": 2}',
+        "name: a  # see the graph [above]\n",
         "<MPD><Period/></MPD>",
     ],
 )
@@ -120,6 +122,7 @@ def test_other_files_are_left_alone(described, content):
         (SAME["node-link"].replace('"target": 2', '"target": 3'), "edges[0]: this link ends at '3'"),
         (SAME["repetita"].replace("EDGES 3", "EDGES 4"), "line 7: 4 edges are announced, but 3 follow"),
         (SAME["miniedit"].replace('"dest": "r"', '"dest": "x"'), "link 'q-x': 'x' is not a host or a switch"),
+        ("Our network\np q 1\nq r 2\n", "line 2: this line has 3 values, but line 1 has 2"),
         ("p q 1\nq r 2\nr\n", "line 3: 'r' is not a link"),
         (
             "graph [ node [ id 0 lon 40 lat -100 ] node [ id 1 lon 30 lat -120 ] edge [ source 0 target 1 ] ]",
