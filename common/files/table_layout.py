@@ -133,6 +133,8 @@ def _layout(separator: str, sample: list[Row]) -> Layout:
     found = _find_header([row for row in preamble if row not in damaged and not columns & numeric[row[0]]], columns)
     if found and separator == _SPACES and len(found[1]) != width:
         found = None  # A title, which has words of its own.
+    if found and columns == {0} and not any(found[1][1:]) and any(first_cells[1:]):
+        found = None  # A title, above a number and its label.
     first_line = found[0] + 1 if found else min((line for line, _ in damaged), default=first_line)
     titles = [row for row in plain if row[0] < (found[0] if found else first_line)]
     if found and titles and len(titles[-1][1]) == len(found[1]) > 1 and all(map(_UNIT.fullmatch, found[1])):

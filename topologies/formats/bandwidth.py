@@ -24,6 +24,8 @@ _FORMATS = "A trace is a table, a log of ping, Mahimahi's times, or JSON from Sa
 def read_trace(path: Path, overrides: Overrides = NO_OVERRIDES) -> TraceFile:
     if overrides.step_s is not None and overrides.step_s <= 0:
         raise InputError("the trace's step takes no time", file=path, fix="Write it like 10ms")
+    if overrides.use == frozenset():
+        raise InputError("nothing would be taken from this trace", file=path, fix="Check what its `use` names")
     text = load_text(path)
     try:
         found = _read_text(text, overrides)

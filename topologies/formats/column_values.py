@@ -37,7 +37,7 @@ def rates_bps(
         rates = table.numbers(column, minimum=0, maximum=MAX_RATE_BPS)
         written = [rate * scale for rate, scale in zip(rates, _row_scales(table, unit_column), strict=True)]
     else:
-        written = _with_own_units(table, column, parse_rate)
+        written = _with_own_units(table, column, parse_rate) or []
     if written:
         notes += overrides.notes_on_unused("each row has its own", "unit")
         return written
@@ -115,7 +115,7 @@ def _stated_unit(table: Table, column: int, notes: list[str]) -> str | None:
     try:
         unit = columns.rate_unit(name)
     except ValueError as error:
-        raise table.header_error(str(error), "Write Mbit/s or Mbyte/s") from None
+        raise table.header_error(str(error), "Write it like Mbit/s or Mbyte/s, or set the trace's unit") from None
     if unit and (unit.endswith("B/s") or "b/s" in name.lower() or "Bps" in name) and "byte" not in name.lower():
         notes.append(f"The unit of {table.name(column)} was read as {unit.replace('B/', 'byte/')}.")
     return unit

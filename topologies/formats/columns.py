@@ -143,7 +143,8 @@ def rate_unit(name: str) -> str | None:
     prefix, word, per_second = match[1] or "", match[2], match[3] or ""
     # Mbps is bits in any one case. MB/s and Mb/s differ, so they need a header that has both cases.
     in_one_case = name.isupper() or name.islower()
-    if word == "B" and per_second.lower() != "ps" and name.isupper():
+    is_title_case = not prefix and re.search(r"[A-Z][a-z]+[ _]Bps", name) is not None
+    if is_title_case or (word == "B" and per_second.lower() != "ps" and name.isupper()):
         raise ValueError(f"{shorten(match[0])} could mean bits or bytes")
     # In throughputBps, the capital only begins a word.
     is_camel_case = not prefix and re.search(r"[a-z]{2}Bps", name) is not None

@@ -45,7 +45,7 @@ _QUANTITIES = {
 
 # For each quantity, its unit and its keys in order of preference. Every delay is a round trip: Sabre waits it once
 # for a request, and LLL-CAdViSE adds it in one direction only.
-_FORMATS = {
+_FORMATS: dict[str, dict[str, tuple[str, ...]]] = {
     "sabre": {"time": ("ms", "duration_ms"), "rate": ("kbit", "bandwidth_kbps"), "delay": ("ms", "latency_ms")},
     "cadvise": {
         "time": ("s", "duration"),

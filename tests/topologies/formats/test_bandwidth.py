@@ -87,6 +87,7 @@ def test_rates_alone_last_a_second_each(read):
     [
         ("mbps,rtt_ms\n4,20\n6,40\n8,80\n", "column 'rtt_ms' is not used"),
         ("protocol,seq_num,mbps\nTCP,0,4\nTCP,1,6\nTCP,7,8\n", "not used: 'protocol', 'seq_num'"),
+        ("Bus 9\n\n4,Mbits/sec\n6,Mbits/sec\n8,Mbits/sec\n", "Line 1 was skipped as a title"),
         ("ul,dl\n1,4\n2,6\n3,8\n", "column 'ul' is not used"),
         ("4,Mbits/sec\n6000,Kbits/sec\n8,Mbits/sec\n", "unit was taken from column 2"),
     ],
@@ -143,6 +144,7 @@ def test_idle_rows_of_a_ucc_log_are_not_outages(read):
         ("Zeit,Ort,kbps\n0,a,5\n2,a,5\n4,b,5\n", "column 'Zeit' rises, but is not named as a time"),
         ("time,kbps\n10:00:00 IST,1\n10:00:01 IDT,1\n", "line 3: the time zone changes"),
         ("1,Mbits/sec\n2,Mbits/sec\n3,Mbats/sec\n", "line 3: 'Mbats/sec' is not a unit"),
+        ("Time,Downlink Throughput Bps\n0,1\n1,1\n", "could mean bits or bytes"),
         ("a,b,c\n1,2,3\n", "no column is named as a rate"),
         ("1285675000 1000 59.8 10.7 5 1000\n1285675001 2000 59.8 10.7 5 1000\n1285675002 30", "line 3"),
         ('[{"duration_ms": 1, "bandwidth_kbps": 1},\n{"duration_ms": 1}]', "line 2, [1]: the period has no"),

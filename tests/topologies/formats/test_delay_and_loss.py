@@ -183,6 +183,7 @@ def test_pings_without_times_are_spaced_by_the_summary_or_the_step(read):
         ("t,kbps\n0,1\n1,1\n", {"column": "2", "delay_column": "kbps"}, "given for both rate and delay"),
         ("t,kbps\n0,1\n1,1\n", {"loss_column": "3"}, "there is no column 3"),
         ("t,loss\n0,1\n1,1\n", {"loss_unit": "ppm"}, "not a unit of loss"),
+        ("1\n2\n", {"use": frozenset()}, "nothing would be taken"),
         ("31\n35\n29\n", {}, "ambiguous"),
         ("31\n35\n29\n", {"step_s": 1}, "ambiguous"),
         ("import os\n\nprint(os.name, 3)\n", {}, "not a kind of trace"),
