@@ -10,7 +10,11 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+# minicast is imported late, since the senders and receivers are this script too and must start at once.
+if TYPE_CHECKING:
+    from minicast.experiments.results.run import Fidelity
 
 PAYLOAD_BYTES, PORT, SECONDS = 1472, 5000, 4
 MODULES = ("core", "network", "internet", "applications", "point-to-point", "mobility", "wifi", "lte")
@@ -66,7 +70,7 @@ def emulated(radio: str, case: Case) -> tuple[float, str]:
         return frames_bps * PAYLOAD_BYTES / (PAYLOAD_BYTES + 42), _verdict(run.fidelity)
 
 
-def _verdict(fidelity) -> str:
+def _verdict(fidelity: "Fidelity") -> str:
     mean_ms, worst_ms = (fidelity.measurements[f"radio_lag_{kind}_ms"] for kind in ("mean", "max"))
     return f"{fidelity.verdict}, lag {mean_ms:.2f} ms and at most {worst_ms:.0f} ms. {' '.join(fidelity.reasons)}"
 
