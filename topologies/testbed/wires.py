@@ -46,7 +46,9 @@ def inner_ends(link: Link) -> tuple[str, str]:
 
 
 class Wires:
-    def __init__(self, backend: Backend, planned: Network, seed: int, logs: Path, radio_program: Path | None) -> None:
+    def __init__(
+        self, backend: Backend, planned: Network, seed: int, logs: Path, radio_program: Path | None = None
+    ) -> None:
         self._cut: set[str] = set()
         self._cut_lately: set[str] = set()
         self._kernel_queues = backend.queues
