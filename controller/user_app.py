@@ -15,7 +15,7 @@ from os_ken.controller import ofp_event
 from os_ken.topology import switches  # noqa: F401  # it declares --observe-links
 
 from minicast.common.errors import RunError, explain, print_last_words
-from minicast.controller import ryu_names
+from minicast.controller import ryu_names, ryu_threads
 
 _HANDLER = "os_ken.controller.ofp_handler"
 
@@ -60,6 +60,7 @@ def _echo_through_queues(manager: AppManager) -> None:
 
 def _serve(faults_file: Path, port: str, app: Path, options: list[str]) -> None:
     sys.path.append(str(app.parent))
+    ryu_threads.install()
     ryu_names.install(app.parent)
     cfg.CONF.register_cli_opts([cfg.MultiStrOpt("app", positional=True, default=[]), cfg.BoolOpt("verbose")])
     listen = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", port]

@@ -20,6 +20,7 @@ from minicast.experiments.demo.scene import role_words
 from minicast.experiments.plan.arrivals import admit_viewers, last_network
 from minicast.experiments.plan.changes import Change, LimitLink, SetCarrier, SetHost, StartAgent
 from minicast.experiments.plan.plan import Plan
+from minicast.experiments.plan.radios import obstacle_to_joining
 from minicast.experiments.scenario.schema import Scenario
 
 _MOST_ADDED_VIEWERS = 12
@@ -141,4 +142,4 @@ class Controls:
             return f"The scenario's own viewers are still arriving, until {self._settled_s:g} s."
         if self._added + count > _MOST_ADDED_VIEWERS:
             return f"At most {_MOST_ADDED_VIEWERS} viewers can be added."
-        return None
+        return obstacle_to_joining(self._scenario)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ class Usage:
     name: str
     times_s: Series
     capacity_bps: Series
-    """Infinite where there is no limit."""
+    """Infinite where there is no limit, and NaN for a radio, which has no capacity to state."""
     carried_bps: Series
     dropped: Series
     longest_queue_bytes: float | None
@@ -46,7 +46,7 @@ class Usage:
 
     @property
     def load(self) -> float:
-        return self.mean_carried_bps / self.mean_capacity_bps if self.mean_capacity_bps else 0.0
+        return self.mean_carried_bps / self.mean_capacity_bps if self.mean_capacity_bps > 0 else 0.0
 
 
 def link_chapters(run: Run) -> list[Chapter]:
@@ -56,7 +56,7 @@ def link_chapters(run: Run) -> list[Chapter]:
     charted = sorted(usages, key=_chart_order)[:_MOST_PANELS]
     columns = ["Direction", "Capacity (Mbit/s)", "Carried (Mbit/s)", "Load (%)", "Dropped", "Longest queue (kB)"]
     text = (
-        "The links' counters, in whole Ethernet frames. A drop is a packet that met a full queue; "
+        "The links' counters, in whole Ethernet frames. A drop is a packet that met a full queue or that a radio lost; "
         "the random loss that a scenario asks for is not counted here."
     )
     caption = f"The {len(charted)} of {len(usages)} directions with drops, the highest load or the most traffic."
@@ -108,6 +108,8 @@ def link_usages(run: Run) -> list[Usage]:
                 queue = max(sample.queued_bytes for sample in samples)
                 dropped = _increases([(each.t, each.dropped) for each in samples], times_s)
                 usage = Usage(name, times_s, capacity, carried, dropped, queue)
+                if "radio" in link:
+                    usage = replace(usage, capacity_bps=capacity * math.nan, longest_queue_bytes=None)
                 # Of most links of a modelled crowd, only the totals are known.
                 if run.engine != "model" or (link["name"], target) in capacities:
                     usages.append(usage)
@@ -121,6 +123,8 @@ def _cell_usage(run: Run, cell: str, members: list[Usage]) -> Usage:
     capacity = _mean_rates([each for each in run.events(MediumCapacity) if each.medium == cell], times_s)
     carried = np.sum([member.carried_bps for member in members], axis=0)
     dropped = np.sum([member.dropped for member in members], axis=0)
+    if math.isnan(members[0].mean_capacity_bps):
+        return Usage(f"cell {cell}, both ways", times_s, members[0].capacity_bps, carried, dropped, None)
     return Usage(f"cell {cell}, shared by {len(members)}", times_s, capacity, carried, dropped, None)
 
 

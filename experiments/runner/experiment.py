@@ -11,6 +11,7 @@ from typing import get_args
 from minicast.common.errors import InputError, RunError, explain, root_cause, suggest, writing
 from minicast.common.garbage import seldom_collected
 from minicast.experiments.engines.emulation.emulation import emulate
+from minicast.experiments.engines.emulation.ns3 import radio_program_for
 from minicast.experiments.plan.arrivals import last_network
 from minicast.experiments.plan.changes import Preparable, StartAgent
 from minicast.experiments.plan.plan import Plan
@@ -39,7 +40,7 @@ def prepare_emulation(variants: list[Variant], observer: Observer) -> list[tuple
     plans = [make_plan(variant.scenario) for variant in variants]
     for name in {host.congestion_control for plan in plans for host in plan.network.hosts.values()}:
         machine.check_congestion_control(name)
-    if any(plan.network.media for plan in plans) and not machine.has_shared_media():
+    if any(not each.radio for plan in plans for each in plan.network.media.values()) and not machine.has_shared_media():
         raise InputError("a shared cell needs the kernel's ifb module", fix="Install the kernel's extra modules.")
     for variant, backend, plan in zip(variants, backends, plans, strict=True):
         for _, start in plan.timeline:
@@ -47,6 +48,7 @@ def prepare_emulation(variants: list[Variant], observer: Observer) -> list[tuple
                 start.config.prepare()
         _, network = last_network(plan)
         machine.check_delay_line(backend, network)
+        radio_program_for(network)
         make_room_for(network)
         plan.notes += filter(None, (overload_warning(variant.scenario, plan, backend), crowding_warning(network)))
     for note in dict.fromkeys(note for plan in plans for note in plan.notes):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from minicast.experiments.scenario.fields import Duration, FromFile, Named, Rate, Section, Unused, default
-from minicast.experiments.scenario.traces import TraceSettings
+from minicast.experiments.scenario.traces import TraceSettings, unused_beyond_rates
 from minicast.topologies.ns3_cell import TECHNOLOGIES, RadioKind
 
 STATION_POWER_DBM = 23.0
@@ -52,6 +52,7 @@ class CellSettings(Named):
         yield Unused("distance_m", "this cell has no `radio`")
         if self.trace:
             yield Unused("rate", "`trace` replaces it")
+            yield unused_beyond_rates("a cell")
 
 
 class MovementSettings(FromFile):

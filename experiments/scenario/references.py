@@ -33,7 +33,8 @@ def _broken_nodes(scenario: Scenario) -> Iterator[Fault]:
     nodes = [*hosts, *imported.switches, *settings.switches]
     yield from _repeated_nodes(settings, [*imported.hosts, *imported.switches])
     yield from _broken_links(settings, nodes, list(imported.links))
-    yield from _broken_mobiles(settings, hosts, [*imported.switches, *settings.switches])
+    if settings.mobiles or not scenario.stages():  # otherwise a cell's switch may be one that a stage makes
+        yield from _broken_mobiles(settings, hosts, [*imported.switches, *settings.switches])
     # Stages add hosts of their own, so with them the commands' hosts can be checked only in the plan.
     for index, command in enumerate([] if scenario.stages() else scenario.commands):
         if command.host not in hosts:

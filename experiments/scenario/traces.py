@@ -17,6 +17,7 @@ from minicast.topologies.formats.trace_file import Overrides, TraceFile
 from minicast.topologies.trace import Trace
 
 Quantity = Literal["rate", "delay", "loss"]
+_BEYOND_RATES = "use delay_file delay_column delay_unit round_trip loss_column loss_unit"
 
 
 class TraceSettings(FromFile):
@@ -77,6 +78,10 @@ def replaced_by(trace: TraceSettings | None) -> list[str]:
     return [key for each in keys if trace and trace.has(each) for key in keys[each]]
 
 
+def unused_beyond_rates(user: str) -> Unused:
+    return Unused(" ".join(f"trace.{key}" for key in _BEYOND_RATES.split()), f"{user} follows only rates")
+
+
 def load_conditions(settings: TraceSettings, notes: list[str]) -> Conditions:
     conditions = _read_all(settings, notes)
     if settings.exact and not (conditions.rate and conditions.rate.packet_times_ms is not None):
@@ -108,11 +113,24 @@ def _read_all(settings: TraceSettings, notes: list[str]) -> Conditions:
         found = _read(settings.file, Overrides(**own, use=use and use - {"delay"}), notes)
         delays = _read(settings.delay_file, Overrides(**of_delay, use=frozenset({"delay"})), notes)
     else:
-        found = delays = _read(settings.file, Overrides(**own, **of_delay, use=use), notes)
+        found = delays = _read_what_it_can(settings.file, Overrides(**own, **of_delay, use=use), notes)
     rate = found.trace
     if rate and settings.exact:
         rate = replace(rate, packet_times_ms=found.packet_times_ms)
     return Conditions(rate, delays.delay, delays.is_round_trip, found.loss)
+
+
+def _read_what_it_can(path: Path, overrides: Overrides, notes: list[str]) -> TraceFile:
+    """A scenario that names a file for its rates must not fail for the sake of its other columns."""
+    try:
+        return _read(path, overrides, notes)
+    except InputError as error:
+        if overrides.use is None and not (overrides.needs("delay") or overrides.needs("loss")):
+            with suppress(InputError):
+                found = _read(path, replace(overrides, use=frozenset({"rate"})), notes)
+                notes.append(f"Only the rates are followed, because of {error}")
+                return found
+        raise
 
 
 def _read(path: Path, overrides: Overrides, notes: list[str]) -> TraceFile:

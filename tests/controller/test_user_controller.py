@@ -6,8 +6,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from os_ken.lib import hub
 
 from minicast.common.errors import InputError
+from minicast.controller import ryu_threads
 from minicast.experiments.calibration.trial import output
 from minicast.experiments.plan.planning import make_plan
 from minicast.experiments.scenario.load import load_scenario, parse_setting
@@ -122,6 +124,18 @@ def test_one_that_dies_hangs_or_never_connects_fails_the_run_by_name(side_by_sid
     runs = side_by_side({each: [PINGS.format(controller=each) + lasting] for each in cases}, status=1)
     for controller, expected in cases.items():
         assert re.search(expected, runs[controller].result().error)
+
+
+def test_a_kill_and_a_timeout_end_a_wait_as_they_do_in_ryu(monkeypatch):
+    for name in ("sleep", "kill", "Event", "Timeout"):
+        monkeypatch.setattr(hub, name, getattr(hub, name))
+    ryu_threads.install()
+    sleeper = hub.spawn(hub.sleep, 60)
+    hub.kill(sleeper)
+    sleeper.join(30)
+    assert not sleeper.is_alive()
+    with pytest.raises(hub.Timeout), hub.Timeout(0.01):
+        hub.Event().wait(30)
 
 
 @pytest.mark.parametrize(

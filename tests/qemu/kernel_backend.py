@@ -89,6 +89,14 @@ def test_the_kernel_back_end_is_chosen_and_recorded(kept, name):
     assert (run.status, run.environment["backend"]) == ("complete", KERNEL_BACKEND)
 
 
+def test_a_trace_of_delay_is_followed_under_a_users_controller(kept):
+    run = opened(kept, "own-network")
+    times_ms = sorted(map(float, re.findall(r"time=([\d.]+)", (run.folder / "commands/ping.out").read_text())))
+    assert len(times_ms) == 24
+    assert 120 <= times_ms[4] < 300
+    assert times_ms[-5] >= 620
+
+
 def test_ping_takes_the_configured_delay(two_hosts):
     times_ms = round_trips_ms(two_hosts, "ping")
     print(f"least round trip: {min(times_ms)} ms")

@@ -102,7 +102,7 @@ class Routes:
         if far.node in network.switches:
 
             def leave(port: int, rewritten: Header) -> Carry:
-                return self.cross(network.links_of(far.node)[port - 1], far.node, rewritten, arrive, crossed)
+                return self.cross(network.link_at(far.node, port), far.node, rewritten, arrive, crossed)
 
             onward = self.switching.carrier(far.node, far.port, header, leave)
         elif self.owner(header.destination) == far.node or is_group(header.destination):

@@ -34,7 +34,7 @@ _KEEP_FREED_MEMORY = "GLIBC_TUNABLES=glibc.malloc.tcache_count=256:glibc.malloc.
 def bridge_name(switch: Switch) -> str:
     """The switch's own name, where that can be the name of an interface."""
     usable = len(switch.name) <= 15 and not _RESERVED_NAME.fullmatch(switch.name)
-    return switch.name if usable else f"br{switch.dpid}"
+    return switch.name if usable else f"br{switch.dpid % 10**13}"
 
 
 def controller_ports(network: Network) -> list[int]:

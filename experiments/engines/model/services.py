@@ -129,6 +129,6 @@ class Services:
         if (port, header) not in self._exits:
             network = self._routes.network
             switch = next(name for name, each in network.switches.items() if each.dpid == port.dpid)
-            link = network.links_of(switch)[port.number - 1]
+            link = network.link_at(switch, port.number)
             self._exits[port, header] = self._routes.cross(link, switch, header, self._kernels.arrive, [])
         self._exits[port, header](datagram(header.protocol, payload))

@@ -14,7 +14,7 @@ from minicast.common.errors import InputError
 from minicast.common.units import format_rate
 from minicast.experiments.scenario.fields import Duration, Name, PolicyName, Rate, Section, Share, Unused, default
 from minicast.experiments.scenario.schema import Scenario
-from minicast.experiments.scenario.traces import TraceSettings
+from minicast.experiments.scenario.traces import TraceSettings, unused_beyond_rates
 
 Money = Annotated[float, Field(ge=0, le=1e15)]
 
@@ -44,6 +44,7 @@ class LenderSettings(Section):
     def unused(self) -> Iterator[Unused]:
         if self.trace:
             yield Unused("rate", "`trace` replaces it")
+            yield unused_beyond_rates("a lender")
 
 
 class RegionSettings(Section):

@@ -18,6 +18,7 @@ FILES = {
     "all.csv": "time_s,rate_mbps,delay_ms,loss_pct\n0,10,20,0\n2,5,200,6\n4,10,20,0\n",
     "ping.csv": "time_s,rtt_ms\n0,30\n1,50\n",
     "rates.csv": "time_s,rate_mbps\n0,1\n1,3\n",
+    "vague.csv": "time_s,rate_mbps,loss\n0,1,0.5\n1,3,0\n",
     "sabre.json": '[{"duration_ms": 1000, "bandwidth_kbps": 3000, "latency_ms": 150}]',
 }
 
@@ -74,6 +75,21 @@ def test_use_and_a_second_file_choose_the_parts(link):
     assert (made.down.delay_s, made.down.delay_trace, made.down.loss) == (0.007, None, 0)
     made, _ = link("trace: {file: rates.csv, delay_file: ping.csv, start: 1s}")
     assert (made.up.trace.rate_at(0), made.up.delay_trace.at(0)) == (3e6, 0.025)
+
+
+def test_a_vague_column_beside_the_rates_is_named_and_stops_only_those_who_ask_for_it(link):
+    made, notes = link("trace: vague.csv")
+    assert (made.down.trace.mean_bps, made.down.loss) == (2e6, 0)
+    assert "Only the rates are followed" in notes
+    with pytest.raises(InputError, match="loss"):
+        link("trace: {file: vague.csv, use: [rate, loss]}")
+
+
+def test_the_model_routes_by_a_topos_own_port_numbers(modelled, tmp_path):
+    links = "self.addLink(self.addSwitch('s1'), self.addSwitch('s2'), port1=9, port2=40)"
+    (tmp_path / "gaps.py").write_text(f"from mininet.topo import Topo\nclass Gaps(Topo):\n  def build(self): {links}\n")
+    run = modelled("live", f"network.topology={tmp_path}/gaps.py", "duration=6s", "viewers.count=1")
+    assert run.metrics["viewers_without_picture"] == 0
 
 
 def test_viewers_take_sabres_latency_and_keep_their_rate_beside_a_ping_log(plan):

@@ -39,7 +39,9 @@ sections:
       - {between: [s1, s2], delay: 5ms}
   topology: {file: two.gml}
   trace: {file: rates.csv}
+  controller: {run: "true", beside: true}
   burst: {packets: 4}
+  movement: {file: walks.tcl, node: 0}
   commands: [{host: $host, run: "true"}]
   events:
     - {at: 2s, link: a-s1, rate: 1Mbit, delay: 5ms, jitter: 1ms, loss: 1%}
@@ -65,6 +67,18 @@ sections:
 sections_for:
   player.page: {page: mine.html}
   trace.exact: {file: packets.down}
+  trace.use: {file: all.csv}
+  trace.time_column: {file: all.csv}
+  trace.delay_column: {file: all.csv}
+  trace.delay_unit: {file: all.csv}
+  trace.round_trip: {file: all.csv}
+  trace.loss_column: {file: all.csv}
+  trace.loss_unit: {file: bare.csv}
+  trace.step: {file: bare.csv}
+  topology.topo: {file: topo.py}
+  topology.args: {file: topo.py}
+  controller.file: {file: topo.py, beside: true}
+  controller.options: {file: topo.py, beside: true}
   events.viewers: [{at: 5s, viewers: 1}]
   relay.broadcasters.viewers: [b1, b2]
   edge.events.viewers: [{at: 2s, channel: $channel, viewers: 6000}]
@@ -102,10 +116,20 @@ values:
   mobiles: [[{host: b}]]
   queue: [3 packets]
   trace.file: [outage.csv]
+  movement.file: [drives.tcl]
   topology.file: [three.gml]
+  delay_file: [ping.csv]
+  controller.file: [mine.html]
+  options: [--verbose]
+  topo: ["Few,3"]
+  args: [{count: 2}]
+  time_column: [later]
+  delay_column: [spare]
+  delay_unit: [us]
+  loss_column: [spare]
   unit: [kbit]
   time_unit: [ms]
-  column: [spare_kbps]
+  column: [uplink_kbps]
   source: [clip.mp4]
   sites: [sites.csv]
   popularity: [popularity.csv]

@@ -74,12 +74,25 @@ BY_KIND = {
     float: ["0.3", "3", "40", "900", "0.1", "0", "-60"],
 }
 NODE = 'node [ id {0} label "n{0}" Longitude {0} Latitude 50 ] '
+TOPO = """
+from mininet.topo import Topo
+class Few(Topo):
+    def build(self, count=1):
+        for number in range(count):
+            self.addSwitch(f"t{number + 1}")
+"""
 FILES = {
-    "rates.csv": "time_s,rate_mbps,spare_kbps\n0,0.9,300\n1,0.2,900\n4,2.5,100\n5,0.5,700\n",
-    "outage.csv": "time_s,rate_mbps,spare_kbps\n0,3,1\n3,0,1\n9,3,1\n60,3,1\n",
+    "rates.csv": "time_s,rate_mbps,uplink_kbps\n0,0.9,300\n1,0.2,900\n4,2.5,100\n5,0.5,700\n",
+    "outage.csv": "time_s,rate_mbps,uplink_kbps\n0,3,1\n3,0,1\n9,3,1\n60,3,1\n",
+    "all.csv": "time_s,later,rate_mbps,delay_ms,loss_pct,spare\n0,0,1,10,1,30\n1,2,2,40,3,5\n3,7,1,20,0,9\n",
+    "bare.csv": "rate_mbps,delay_ms,loss_rate\n1,10,0.1\n2,40,0.2\n",
+    "ping.csv": "time_s,rtt_ms\n0,30\n1,90\n",
+    "topo.py": TOPO,
     "packets.down": "".join(f"{time_ms}\n" for time_ms in range(5, 2000, 5)),
     "two.gml": f"graph [ {NODE.format(0)} {NODE.format(1)} edge [ source 0 target 1 ] ]",
     "three.gml": f"graph [ {NODE.format(0)} {NODE.format(2)} edge [ source 0 target 2 ] ]",
+    "walks.tcl": '$node_(1) set X_ 900\n$ns_ at 1 "$node_(0) setdest 100 0 10"\n',
+    "drives.tcl": '$ns_ at 1 "$node_(0) setdest 900 0 100"\n',
     "mine.html": "<video></video>",
     "yours.html": "<video autoplay></video>",
     "sites.csv": "latitude,longitude\n-37.815,144.96\n-37.812,144.965\n-37.813,144.962\n",
@@ -280,7 +293,7 @@ def contents(value, engine, of_policies):
         return re.sub(" at 0x\\w+", "", repr(value))
     modules = [each.__module__ for each in type(value).__mro__ if each.__module__.startswith("minicast")]
     reads = set().union(*(attributes_read(engine, each) for each in modules))
-    reads -= {name for name, each in vars(type(value)).items() if isinstance(each, cached_property)}
+    reads -= {name for name in vars(value) if isinstance(getattr(type(value), name, None), cached_property)}
     reads -= TIMETABLE if engine == "model" else set()
     read = {name: within(inner) for name, inner in vars(value).items() if reads & {name, type(value).__name__}}
     if module.startswith("minicast.algorithms"):
