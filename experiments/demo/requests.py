@@ -60,5 +60,21 @@ class Switch(_Request):
     on: bool
 
 
-Request = Throttle | Cut | Mend | KillHost | Revive | RepairAll | AddViewers | Watch | Switch
+class Look(_Request):
+    """Turns a 360-degree viewer's head. Without angles, it moves by itself again."""
+
+    action: Literal["look"] = "look"
+    viewer: str
+    yaw_deg: Annotated[float, Field(ge=-180, le=180)] | None = None
+    pitch_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
+
+
+class Compare(_Request):
+    """Shows a system's trial. Without a system, goes back to the scenario."""
+
+    action: Literal["compare"] = "compare"
+    system: str | None = None
+
+
+Request = Throttle | Cut | Mend | KillHost | Revive | RepairAll | AddViewers | Watch | Switch | Look | Compare
 REQUESTS: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="action")])

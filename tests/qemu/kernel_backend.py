@@ -91,7 +91,7 @@ def test_the_kernel_back_end_is_chosen_and_recorded(kept, name):
 
 def test_a_trace_of_delay_is_followed_under_a_users_controller(kept):
     run = opened(kept, "own-network")
-    times_ms = sorted(map(float, re.findall(r"time=([\d.]+)", (run.folder / "commands/ping.out").read_text())))
+    times_ms = sorted(round_trips_ms(run, "ping"))
     assert len(times_ms) == 24
     assert 120 <= times_ms[4] < 300
     assert times_ms[-5] >= 620

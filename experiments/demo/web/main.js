@@ -8,6 +8,7 @@ import { follow, offerRecording, send } from "demo/live";
 import { NetworkMap } from "demo/map";
 import { Replay } from "demo/replay";
 import { Screens } from "demo/screens";
+import { Sphere } from "demo/sphere";
 import { State } from "demo/state";
 import { Tour } from "demo/tour";
 
@@ -19,7 +20,8 @@ const act = recording ? null : async (request) => complain(await send(request));
 const screens = new Screens(act, recording?.stills.length > 0);
 const card = new Card(state, act);
 const map = new NetworkMap((...where) => card.open(...where));
-const parts = [new Controls(state, act), screens, new Tour(state, act, render), map, card, new Charts()];
+const [sphere, tour] = [new Sphere(screens, act), new Tour(state, act, render)];
+const parts = [new Controls(state, act), screens, sphere, tour, map, card, new Charts()];
 let complaint = null;
 let due = false;
 

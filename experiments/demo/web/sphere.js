@@ -1,0 +1,5 @@
+// The 360-degree viewer.
+
+export class Sphere {
+  render() {}
+}
