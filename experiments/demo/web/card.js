@@ -52,7 +52,8 @@ export class Card {
 
   render() {
     if (!this.card.matches(":popover-open")) return;
-    const { title, text, actions } = this.describe();
+    const { title, text, actions: possible } = this.describe();
+    const actions = this.act && !this.state.scene.trial ? possible : [];
     setText(this.title, title);
     setText(this.text, text);
     const button = ([label, request]) => {
@@ -62,6 +63,6 @@ export class Card {
       };
       return html("button", { onclick }, label);
     };
-    rebuildIfChanged(this.buttons, actions, () => (this.act ? actions.map(button) : []));
+    rebuildIfChanged(this.buttons, actions, () => actions.map(button));
   }
 }

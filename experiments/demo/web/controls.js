@@ -21,6 +21,7 @@ export class Controls {
     this.renderSwitches(scene.switches ?? []);
     this.renderVerdict(moment.verdict);
     this.renderOffers(moment.offers ?? {});
+    byId("offers").hidden = Boolean(scene.trial);
     setText(byId("description"), scene.description);
     byId("description").classList.toggle("crowded", scene.switches?.length > 2);
     setText(byId("credits"), scene.credits.join(" "));

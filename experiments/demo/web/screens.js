@@ -46,7 +46,7 @@ export class Screens {
     if (picture) canvas.getContext("2d").drawImage(picture, 0, 0);
   }
 
-  render({ moment }) {
+  render({ scene, moment }) {
     const [before, shown] = [this.agents, shownViewers(moment)];
     this.agents = moment.screens;
     this.figures.forEach((figure, screen) => {
@@ -68,7 +68,7 @@ export class Screens {
       ]) {
         setText(figure.querySelector(part), texts[part] ?? "");
       }
-      this.listViewers(figure.querySelector("select"), watching && this.act ? moment : null, agent);
+      this.listViewers(figure.querySelector("select"), watching && this.act && !scene.trial ? moment : null, agent);
     });
   }
 
@@ -87,7 +87,7 @@ export class Screens {
     return {
       ".notice": notices[viewer.state],
       ".badge": letter,
-      ".who b": viewer.player ? `${name}: ${viewer.player}` : name,
+      ".who b": viewer.label ?? (viewer.player ? `${name}: ${viewer.player}` : name),
       ".who small": this.stills ? `a still; ${freezes}` : freezes,
       ".quality b": viewer.bitrate_bps ? rate(viewer.bitrate_bps) : "–",
       ".quality small": "quality",
