@@ -6,7 +6,7 @@ from typing import Any
 from minicast.common.events import Clock, EventLog
 from minicast.controller.arp import answer_arp, trap_arp
 from minicast.controller.discovery import Discovery
-from minicast.controller.groups import Groups, is_igmp
+from minicast.controller.groups import Groups
 from minicast.controller.messages import Inventory
 from minicast.controller.openflow import ARP, LLDP, add_flow
 from minicast.controller.ports import Port
@@ -68,9 +68,8 @@ class Core:
             self._routes_are_stale |= self._discovery.on_frame(port, frame)
         elif ethertype == ARP:
             yield from answer_arp(port, frame, self._macs)
-        elif is_igmp(frame):
-            yield from self._groups.on_igmp(port, frame)
         else:
+            yield from self._groups.on_packet(port, frame)
             for service in self._services:
                 yield from service.on_packet(port, frame)
 

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from socket import IPPROTO_IGMP
 
-from os_ken.lib.packet import igmp, packet
+from os_ken.lib.packet import igmp
 
 from minicast.common.protocols.groups import video_and_layer
+from minicast.controller.datagrams import read_datagram
+from minicast.controller.igmp import Record, read_records
 from minicast.controller.openflow import IPV4, ROUTING_TABLE, add_flow, delete_flow, output, to_controller
 from minicast.controller.ports import Port
 from minicast.controller.service import Message
@@ -14,10 +16,6 @@ from minicast.controller.view import View
 
 _Fork = tuple[int, str, str]
 """A switch, a sender and a group."""
-
-
-def is_igmp(frame: bytes) -> bool:
-    return frame[12:14] == IPV4.to_bytes(2) and frame[23:24] == bytes([IPPROTO_IGMP])
 
 
 class Groups:
@@ -32,11 +30,13 @@ class Groups:
         self._installed = {fork: ports for fork, ports in self._installed.items() if fork[0] != dpid}
         yield add_flow(dpid, {"eth_type": IPV4, "ip_proto": IPPROTO_IGMP}, [to_controller()], priority=0xFFFF)
 
-    def on_igmp(self, port: Port, frame: bytes) -> Iterator[Message]:
+    def on_packet(self, port: Port, frame: bytes) -> Iterator[Message]:
+        if (datagram := read_datagram(frame)) is None or datagram.protocol != IPPROTO_IGMP:
+            return
         before = dict(self._members)
-        for group, change, senders in _records(frame):
-            if not (self._leaves_out_layers and video_and_layer(group)):
-                self._change(group, port, change, senders)
+        for record in read_records(datagram.payload):
+            if not (self._leaves_out_layers and video_and_layer(record.group)):
+                self._change(port, record)
         if self._members != before:
             yield from self.update()
 
@@ -55,26 +55,16 @@ class Groups:
             yield delete_flow(fork[0], _match(fork), table=ROUTING_TABLE)
         self._installed = dict(wanted)
 
-    def _change(self, group: str, port: Port, change: int, senders: frozenset[str]) -> None:
+    def _change(self, port: Port, record: Record) -> None:
+        group, change, senders = record
         excludes, listed = self._members.pop((group, port), (False, frozenset()))
         if change in (igmp.ALLOW_NEW_SOURCES, igmp.BLOCK_OLD_SOURCES):
             listed = listed | senders if (change == igmp.ALLOW_NEW_SOURCES) != excludes else listed - senders
         else:
-            excludes, listed = change in (igmp.MODE_IS_EXCLUDE, igmp.CHANGE_TO_EXCLUDE_MODE), senders
+            excludes, listed = record.excludes, senders
         if excludes or listed:
             self._members[group, port] = excludes, listed
 
 
 def _match(fork: _Fork) -> dict[str, int | str]:
     return {"eth_type": IPV4, "ipv4_src": fork[1], "ipv4_dst": fork[2]}
-
-
-def _records(frame: bytes) -> Iterator[tuple[str, int, frozenset[str]]]:
-    """The group, the kind of change and the senders, in the terms of IGMP's third version."""
-    message = packet.Packet(frame).get_protocol(igmp.igmp)
-    if isinstance(message, igmp.igmpv3_report):
-        yield from ((each.address, each.type_, frozenset(each.srcs)) for each in message.records)
-    elif message and message.msgtype in (igmp.IGMP_TYPE_REPORT_V1, igmp.IGMP_TYPE_REPORT_V2):
-        yield message.address, igmp.MODE_IS_EXCLUDE, frozenset()
-    elif message and message.msgtype == igmp.IGMP_TYPE_LEAVE:
-        yield message.address, igmp.MODE_IS_INCLUDE, frozenset()

@@ -44,7 +44,7 @@ class Service:
         return ()
 
     def on_packet(self, port: Port, frame: bytes) -> Iterable[Message]:
-        """A packet-in other than ARP, LLDP and IGMP. Every service sees each one."""
+        """A packet-in other than ARP and LLDP. Every service sees each one."""
         return ()
 
     def on_reply(self, dpid: int, reply: Any) -> Iterable[Message]:

@@ -3,37 +3,20 @@
 import socket
 import struct
 from functools import lru_cache
-from typing import NamedTuple
 
 from os_ken.lib.packet import igmp
 from os_ken.lib.packet.packet_utils import checksum
 
 from minicast.common.protocols.prices import PRICE_ADDRESS, PRICE_PORT, PriceMessage
+from minicast.controller.datagrams import IP_BYTES, Datagram
+from minicast.controller.igmp import read_records
 from minicast.controller.openflow import IPV4
 from minicast.controller.ports import Attachment
 
 SERVICE_MAC = "02:ff:00:00:00:03"
-_ETHERNET_BYTES, _IP_BYTES, _UDP_BYTES = 14, 20, 8
+_UDP_BYTES = 8
 _ROUTER_ALERT = bytes.fromhex("94040000")
 _ALL_HOSTS = ("01:00:5e:00:00:01", "224.0.0.1")
-_EXCLUDING = (igmp.MODE_IS_EXCLUDE, igmp.CHANGE_TO_EXCLUDE_MODE)
-_INCLUDING = (igmp.MODE_IS_INCLUDE, igmp.CHANGE_TO_INCLUDE_MODE)
-
-
-class Datagram(NamedTuple):
-    source: str
-    destination: str
-    protocol: int
-    payload: bytes
-
-
-def read_datagram(frame: bytes) -> Datagram | None:
-    """None for anything but IPv4."""
-    if len(frame) < _ETHERNET_BYTES + _IP_BYTES or int.from_bytes(frame[12:14], "big") != IPV4:
-        return None
-    header_words, length, protocol, source, destination = struct.unpack_from("!BxH5xB2x4s4s", frame, _ETHERNET_BYTES)
-    payload = frame[_ETHERNET_BYTES + 4 * (header_words & 0xF) : _ETHERNET_BYTES + length]
-    return Datagram(socket.inet_ntoa(source), socket.inet_ntoa(destination), protocol, payload)
 
 
 def read_price_message(datagram: Datagram) -> PriceMessage | None:
@@ -46,19 +29,8 @@ def read_membership(datagram: Datagram) -> list[tuple[str, bool]]:
     """The groups that an IGMP report of any version names, and whether each is joined. Source filters are ignored."""
     if datagram.protocol != socket.IPPROTO_IGMP:
         return []
-    try:
-        report = igmp.igmp.parser(datagram.payload)[0]
-    except (struct.error, AssertionError, ValueError, IndexError):
-        return []
-    if report.msgtype in (igmp.IGMP_TYPE_REPORT_V1, igmp.IGMP_TYPE_REPORT_V2, igmp.IGMP_TYPE_LEAVE):
-        return [(report.address, report.msgtype != igmp.IGMP_TYPE_LEAVE)]
-    if report.msgtype != igmp.IGMP_TYPE_REPORT_V3:
-        return []
-    return [
-        (record.address, record.type_ in _EXCLUDING or bool(record.srcs))
-        for record in report.records
-        if record.type_ in (*_EXCLUDING, *_INCLUDING, igmp.ALLOW_NEW_SOURCES)
-    ]
+    records = (each for each in read_records(datagram.payload) if each.change != igmp.BLOCK_OLD_SOURCES)
+    return [(each.group, each.excludes or bool(each.senders)) for each in records]
 
 
 def price_frame(host: Attachment, message: PriceMessage) -> bytes:
@@ -79,7 +51,7 @@ def membership_query(answer_within_s: float, interval_s: float) -> bytes:
 @lru_cache(maxsize=4096)
 def _headers(mac: str, address: str, protocol: int, payload_bytes: int, options: bytes = b"") -> bytes:
     ethernet = bytes.fromhex((mac + SERVICE_MAC).replace(":", "")) + IPV4.to_bytes(2, "big")
-    header_bytes, hops = _IP_BYTES + len(options), 1
+    header_bytes, hops = IP_BYTES + len(options), 1
     addresses = socket.inet_aton(PRICE_ADDRESS) + socket.inet_aton(address)
     header = struct.pack("!BxH4xBB2x", 0x40 | header_bytes // 4, header_bytes + payload_bytes, hops, protocol)
     header += addresses + options

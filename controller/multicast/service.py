@@ -11,6 +11,7 @@ from minicast.algorithms.multicast.market import PricingConfig
 from minicast.algorithms.multicast.policy import RateControl
 from minicast.common.protocols.groups import GROUPS, group_address, video_and_layer
 from minicast.common.protocols.prices import PRICE_ADDRESS, Kind, PriceMessage
+from minicast.controller.datagrams import read_datagram
 from minicast.controller.multicast import frames
 from minicast.controller.multicast.cross_traffic import CrossTraffic
 from minicast.controller.multicast.pricing import Pricing, Subscription
@@ -74,7 +75,7 @@ class MulticastService(Service):
         yield from self._shape_trees()
 
     def on_packet(self, port: Port, frame: bytes) -> Iterator[Message]:
-        datagram = frames.read_datagram(frame)
+        datagram = read_datagram(frame)
         sender = self.view.attachments.get(datagram.source) if datagram else None
         if datagram is None or sender is None or sender.port != port:
             return

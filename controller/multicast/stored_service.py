@@ -11,6 +11,7 @@ from minicast.algorithms.multicast.policy import RateControl
 from minicast.algorithms.multicast.stored.faces import FaceConfig
 from minicast.common.protocols.groups import MEDIA_PORT
 from minicast.common.protocols.prices import PRICE_ADDRESS, Kind, PriceMessage
+from minicast.controller.datagrams import read_datagram
 from minicast.controller.multicast import frames
 from minicast.controller.multicast.cross_traffic import CrossTraffic
 from minicast.controller.multicast.face_rates import face_ports, face_rate_bps
@@ -73,7 +74,7 @@ class StoredService(Service):
                 self._pricing.subscribe(subscription, self.clock.now())
 
     def on_packet(self, port: Port, frame: bytes) -> Iterable[Message]:
-        datagram = frames.read_datagram(frame)
+        datagram = read_datagram(frame)
         sender = self.view.attachments.get(datagram.source) if datagram else None
         if datagram and sender and sender.port == port and (message := frames.read_price_message(datagram)):
             self._hear_viewer(Subscription(sender.address, message.video), message)

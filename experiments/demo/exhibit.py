@@ -1,8 +1,8 @@
 """What a stage shows of itself in `minicast demo`."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from minicast.common.events import Event
 from minicast.experiments.scenario.schema import Scenario
@@ -34,6 +34,8 @@ class Activity:
     trails: Sequence[Trail] = ()
     busy: Sequence[str] = ()
     """The hosts at work, first those that the watched viewers depend on most."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """For a part of the page that is this system's own, as JSON."""
 
 
 class Exhibit:
