@@ -7,29 +7,27 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from minicast.common.errors import InputError, RunError
 from minicast.experiments.demo.controls import Controls
 from minicast.experiments.demo.exhibit import exhibits_of
-from minicast.experiments.demo.narrator import MOMENT_S, Message, Narrator
+from minicast.experiments.demo.narrator import Message
 from minicast.experiments.demo.recording import Shot
-from minicast.experiments.demo.requests import RefusedError, Request, Switch
-from minicast.experiments.demo.screens import Screens
+from minicast.experiments.demo.requests import Compare, Look, RefusedError, Request, Switch
 from minicast.experiments.demo.server import Server
-from minicast.experiments.demo.tail import EventTail
-from minicast.experiments.engines.emulation.emulation import Emulation, emulate
-from minicast.experiments.plan.plan import Plan
-from minicast.experiments.results.environment import describe_environment
+from minicast.experiments.demo.showing import Showing, show
+from minicast.experiments.demo.side_by_side import FIRST_RESULT_S, SideBySide, side_by_side
+from minicast.experiments.demo.trial import TRIAL
 from minicast.experiments.results.folder import ResultsFolder
-from minicast.experiments.results.run import Run
 from minicast.experiments.runner.experiment import prepare_emulation
 from minicast.experiments.runner.observer import Observer
 from minicast.experiments.runner.variants import Variant, load_variants
-from minicast.topologies.testbed.machine import Backend
 
 # Logs grow and traces run out, so a demo without an end is a series of runs, of which the last is kept.
 _ROUND = "10min"
 _POLL_S = 0.05
+_BACK = "Going back to the whole network"
 
 
 @dataclass(frozen=True)
@@ -69,95 +67,114 @@ class Director:
         self._observer = observer
         self._began = time.monotonic()
         self._off: frozenset[str] = frozenset()
+        self._working = self._off
         self._restart: str | None = None
         """Why the testbed must start again."""
-        scenario = options.load().scenario
-        exhibits = exhibits_of(scenario)
-        self._switchable = {key: exhibit.title for key, exhibit in exhibits.items() if options.can_do_without([key])}
+        self._on_trial: str | None = None
+        self._trial_results: dict[str, dict[str, Any]] = {}
+        self._scenario = options.load().scenario
+        self._exhibits = exhibits_of(self._scenario)
+        self._trials = TRIAL.of_each(self._scenario.stages())
+        self._switchable = [key for key in self._exhibits if options.can_do_without([key])]
 
     def run(self) -> None:
         """Until the duration is over, or Ctrl-C."""
         reason: str | None = "Getting the video ready"
-        working = self._off
         try:
             while reason:
                 self._announce(reason)
-                variant = self._options.load(self._off)
-                try:
-                    ((backend, plan),) = prepare_emulation([variant], self._observer)
-                except InputError as error:
-                    if self._off == working:
-                        raise
-                    reason, self._off = f"That did not work ({error}). Going back", working
-                    continue
-                if self.results is None:
-                    self._announce("Building the network")
-                working, reason = self._off, self._round(variant, plan, backend)
+                self._restart = None
+                reason = self._trial(self._on_trial) if self._on_trial else self._round()
         finally:
             self._publish({"type": "pause", "text": "The demo has ended", "final": True})
 
-    def _round(self, variant: Variant, plan: Plan, backend: Backend) -> str | None:
-        """One run. Returns the reason for another."""
-        results = self._empty_results(variant.scenario.name)
-        run = results.add_run(variant.scenario, variant.policy, "emulation", describe_environment(backend))
-        results.keep_inputs(run)
-        run.adopt(plan)
-        results.save()
-        narrator, self._restart = Narrator(run), None
-        self._observer.step("Building the network")
+    def _round(self) -> str | None:
+        """One run of the scenario. Returns the reason for another."""
+        variant = self._options.load(self._off)
         try:
-            with (
-                contextlib.closing(Screens(run.folder)) as screens,
-                emulate(plan, run.scenario.seed, backend, run.folder, is_steered=True) as emulation,
-            ):
-                try:
-                    self._show(run, Controls(run.scenario, plan, narrator), narrator, screens, emulation)
-                finally:
-                    if not emulation.ended:
-                        emulation.interrupt()
-                    assert emulation.ended
-                    run.status, run.error = emulation.ended.status, emulation.ended.error
-        finally:
-            results.save()
-        if run.status == "failed":
-            if self._options.duration or not (narrator.touched or self._off):
+            ((backend, plan),) = prepare_emulation([variant], self._observer)
+        except InputError as error:
+            if self._off == self._working:
+                raise
+            self._off = self._working
+            return f"That did not work ({error}). Going back"
+        if self.results is None:
+            self._announce("Building the network")
+        self._working = self._off
+        self._observer.step("Building the network")
+        with show(self._empty_results(variant.scenario.name), variant, plan, backend) as showing:
+            self._follow(showing)
+        if (run := showing.run).status == "failed":
+            if self._options.duration or not (showing.narrator.touched or self._off):
                 raise RunError(f"the run failed: {run.error}")
             self._observer.note(f"The run failed, and starts again with every system on: {run.error}")
             self._off = frozenset()
             return f"The run failed: {run.error}. Starting again"
         return self._restart or (None if self._options.duration else "Starting afresh, as it does every ten minutes")
 
-    def _show(self, run: Run, controls: Controls, narrator: Narrator, screens: Screens, emulation: Emulation) -> None:
+    def _follow(self, showing: Showing) -> None:
+        emulation, controls = showing.emulation, Controls(showing.run.scenario, showing.plan, showing.narrator)
         while not (emulation.clock or emulation.ended):
             self._answer(_refuse_while_starting)
             emulation.wait(_POLL_S)
-        if (clock := emulation.clock) is None:
-            return
 
         def obey(request: Request) -> None:
             if isinstance(request, Switch):
                 self._switch(request)
+            elif isinstance(request, Compare):
+                self._compare(request)
+            elif isinstance(request, Look):
+                showing.screens.look(request)
             else:
-                for change in controls.changes_for(request, clock.now()):
+                for change in controls.changes_for(request, showing.now_s()):
                     emulation.apply(change)
 
-        self._observer.step("Running; Ctrl-C ends the demo")
-        run.environment["time_zero_unix"] = clock.zero_unix
-        # Just after the testbed's own samples.
-        tail, due_s = EventTail(run.folder / "events"), MOMENT_S / 4
+        if emulation.clock:
+            self._observer.step("Running; Ctrl-C ends the demo")
         while not (emulation.ended or self._restart):
-            for agent, jpeg in screens.receive(_POLL_S):
-                self._server.publish(Shot(self._now_s(), agent, jpeg))
+            self._publish_pictures(showing.screens.receive(_POLL_S))
             self._answer(obey)
-            if due_s <= (now_s := clock.now()) < run.scenario.duration:
-                due_s += MOMENT_S * (1 + (now_s - due_s) // MOMENT_S)
-                narrator.hear(tail.read())
-                *scenes, moment = narrator.tell(now_s)
-                for scene in scenes:
-                    self._publish({**scene, "switches": self._switches(), "lowest_bps": controls.lowest_bps})
-                self._publish({**moment, "offers": controls.offers(now_s)})
-                screens.watch([name for name in narrator.screens if name])
+            if showing.is_due() and not self._restart:
+                scenes, moment = showing.tell()
+                added = {"switches": self._switches(), "lowest_bps": controls.lowest_bps}
+                self._publish_telling(scenes, added, {**moment, "offers": controls.offers(moment["run_s"])})
+                showing.screens.watch([name for name in showing.narrator.screens if name])
             emulation.wait(0)
+
+    def _trial(self, system: str) -> str:
+        """Returns why the next testbed is built. A trial that fails ends no demo."""
+        footage = [f"video.source={source}"] if (source := self._scenario.video.source) else []
+        try:
+            with side_by_side(self._trials[system], footage, self._options.seed) as pair:
+                self._follow_trial(system, pair)
+            failure = next((side.run.error for side in pair.sides if side.run.status == "failed"), None)
+        except InputError as error:
+            failure = str(error)
+        if failure:
+            self._observer.note(f"The comparison failed: {failure}")
+            self._trial_results[system] = {"failure": failure}
+        if self._restart is None:
+            self._on_trial = None
+        return self._restart or _BACK
+
+    def _follow_trial(self, system: str, pair: SideBySide) -> None:
+        def obey(request: Request) -> None:
+            if not isinstance(request, Compare):
+                raise RefusedError("During a comparison, both sides must meet the same trouble.")
+            self._compare(request)
+
+        self._trial_results.pop(system, None)
+        while not (pair.has_ended or self._restart):
+            self._answer(obey)
+            pair.wait(0 if pair.has_begun else _POLL_S)
+            if pair.has_begun and not self._restart:
+                self._publish_pictures(pair.pictures(_POLL_S))
+                if pair.sides[1].is_due():
+                    scenes, moment = pair.tell()
+                    if pair.result:
+                        self._trial_results[system] = pair.result
+                    trial = {"system": system, "first_result_s": FIRST_RESULT_S}
+                    self._publish_telling(scenes, {"switches": [], "trial": trial}, {**moment, "offers": {}})
 
     def _answer(self, obey: Callable[[Request], None]) -> None:
         with contextlib.suppress(queue.Empty):
@@ -174,12 +191,32 @@ class Director:
         if request.system not in self._switchable or not self._options.can_do_without(off):
             raise RefusedError("The scenario cannot do without that.")
         if off != self._off:
-            self._off, title = off, self._switchable[request.system]
-            self._restart = f"Rebuilding the network {'with' if request.on else 'without'} “{title}”"
-            self._announce(self._restart)
+            self._off, title = off, self._exhibits[request.system].title
+            self._rebuild(f"Rebuilding the network {'with' if request.on else 'without'} “{title}”")
+
+    def _compare(self, request: Compare) -> None:
+        if request.system is not None and request.system not in self._trials:
+            raise RefusedError("There is no such comparison.")
+        if request.system != self._on_trial:
+            trial, self._on_trial = self._trials.get(request.system or ""), request.system
+            self._rebuild(f"Building two networks, with and without {trial.name}" if trial else _BACK)
+
+    def _rebuild(self, reason: str) -> None:
+        self._restart = reason
+        self._announce(reason)
 
     def _switches(self) -> list[Message]:
-        return [{"key": key, "title": title, "on": key not in self._off} for key, title in self._switchable.items()]
+        return [
+            {"key": key, "title": self._exhibits[key].title, "on": key not in self._off} for key in self._switchable
+        ]
+
+    def _stops(self) -> list[Message]:
+        """Of all the scenario's systems, whichever are running, so that the tour keeps its place."""
+        troubles = {key: trial.trouble for key, trial in self._trials.items()}
+        return [
+            {"key": key, "title": exhibit.title, "story": exhibit.story, "trouble": troubles.get(key)}
+            for key, exhibit in self._exhibits.items()
+        ]
 
     def _empty_results(self, name: str) -> ResultsFolder:
         if self.results is None:
@@ -188,6 +225,15 @@ class Director:
             shutil.rmtree(folder)
         self.results.runs.clear()
         return self.results
+
+    def _publish_telling(self, scenes: list[Message], added: Message, moment: Message) -> None:
+        for scene in scenes:
+            self._publish({**scene, **added, "stops": self._stops()})
+        self._publish({**moment, "trials": dict(self._trial_results)})
+
+    def _publish_pictures(self, pictures: list[tuple[str, bytes]]) -> None:
+        for agent, jpeg in pictures:
+            self._server.publish(Shot(self._now_s(), agent, jpeg))
 
     def _announce(self, text: str) -> None:
         self._publish({"type": "pause", "text": text, "final": False})

@@ -17,7 +17,7 @@ from minicast.common.events import Clock
 from minicast.common.files.scratch import remove_stale_scratch
 from minicast.common.linux.daemon import explain_exit, python_module
 from minicast.common.linux.syscalls import Priority, take_priority
-from minicast.experiments.engines.emulation.messages import Ended, Order, seal
+from minicast.experiments.engines.emulation.messages import Built, Ended, Order, seal
 from minicast.experiments.engines.emulation.ns3 import radio_program_for
 from minicast.experiments.engines.emulation.sharing import sealed_timeline
 from minicast.experiments.plan.arrivals import last_network
@@ -39,6 +39,8 @@ class Emulation:
         self.clock: Clock | None = None
         """Set at time 0."""
         self.ended: Ended | None = None
+        self.is_built = False
+        """Only a held run says so."""
         self._process = process
         self._channel = channel
         self._order = order
@@ -47,6 +49,10 @@ class Emulation:
 
     def apply(self, change: Change) -> None:
         self._send(seal(change))
+
+    def release(self) -> None:
+        """Starts a held run that has been built."""
+        self._send("start")
 
     def wait(self, timeout_s: float) -> None:
         """Until time 0, the end or the timeout, whichever comes first."""
@@ -61,6 +67,8 @@ class Emulation:
             return
         if isinstance(message, Clock):
             self.clock = message
+        elif isinstance(message, Built):
+            self.is_built = True
         else:
             self.ended = message
 
@@ -88,6 +96,7 @@ def emulate(
     pcap: bool = False,
     prompt: bool = False,
     is_steered: bool = False,
+    is_held: bool = False,
 ) -> Iterator[Emulation]:
     """Nothing of the testbed outlives the `with` block. Only a steered run may be given changes as it goes."""
     log = folder / "logs" / "testbed.log"
@@ -109,6 +118,7 @@ def emulate(
             folder=folder.absolute(),
             pcap=pcap,
             prompt=prompt,
+            is_held=is_held,
             radio_program=radio_program_for(last_network(plan)[1]),
         )
         channel, theirs = Pipe()

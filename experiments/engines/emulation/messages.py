@@ -37,6 +37,12 @@ class Order:
     pcap: bool
     prompt: bool
     """Whether to open Mininet's prompt, and run until the user leaves it."""
+    is_held: bool = False
+    """Whether to answer with `Built` first, and to take any message for the signal to start."""
+
+
+@dataclass(frozen=True)
+class Built:
     radio_program: Path | None = None
 
 

@@ -20,7 +20,7 @@ from minicast.common.linux.daemon import Daemon
 from minicast.common.linux.syscalls import Priority, run_at_once
 from minicast.common.scheduler import Scheduler
 from minicast.experiments.engines.emulation.evidence import Evidence
-from minicast.experiments.engines.emulation.messages import Ended, Order, SealedChange
+from minicast.experiments.engines.emulation.messages import Built, Ended, Order, SealedChange
 from minicast.experiments.engines.emulation.operator import TestbedOperator
 from minicast.experiments.engines.emulation.processes import Processes
 from minicast.experiments.engines.emulation.watchdog import Watchdog
@@ -56,6 +56,9 @@ class RunSession:
         self._timers = Scheduler()
         self._prompt_left = False
         self._build()
+        if order.is_held:
+            parent.send(Built())
+            parent.recv()
         self._begin()
 
     def _build(self) -> None:

@@ -1,0 +1,9 @@
+name: multicast-trial
+description: Eight viewers behind one narrow link
+video: {fps: 20}
+network:
+  switches: [far, near]
+  links: [{between: [near, far], rate: 2Mbit, delay: 10ms}]
+viewers: {count: 8, rate: 5Mbit, delay: 5ms, decode: 1}
+multicast:
+  videos: 1
