@@ -114,21 +114,23 @@ class Director:
 
     def _follow(self, showing: Showing) -> None:
         emulation, controls = showing.emulation, Controls(showing.run.scenario, showing.plan, showing.narrator)
-        while not (emulation.clock or emulation.ended):
-            self._answer(_refuse_while_starting)
-            emulation.wait(_POLL_S)
 
         def obey(request: Request) -> None:
-            if isinstance(request, Switch):
-                self._switch(request)
-            elif isinstance(request, Compare):
+            if isinstance(request, Compare):
                 self._compare(request)
+            elif emulation.clock is None:
+                raise RefusedError("The network is still being built.")
+            elif isinstance(request, Switch):
+                self._switch(request)
             elif isinstance(request, Look):
                 showing.screens.look(request)
             else:
                 for change in controls.changes_for(request, showing.now_s()):
                     emulation.apply(change)
 
+        while not (emulation.clock or emulation.ended or self._restart):
+            self._answer(obey)
+            emulation.wait(_POLL_S)
         if emulation.clock:
             self._observer.step("Running; Ctrl-C ends the demo")
         while not (emulation.ended or self._restart):
@@ -243,7 +245,3 @@ class Director:
 
     def _now_s(self) -> float:
         return round(time.monotonic() - self._began, 3)
-
-
-def _refuse_while_starting(_: Request) -> None:
-    raise RefusedError("The network is still being built.")

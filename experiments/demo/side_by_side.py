@@ -96,8 +96,7 @@ def _rank(verdict: str | None) -> int:
 @contextlib.contextmanager
 def side_by_side(trial: Trial, settings: Sequence[str], seed: str | None) -> Iterator[SideBySide]:
     """Its runs are not kept."""
-    sides = ([*settings, *trial.without], settings)
-    variants = [load_variants(str(trial.scenario), own, (), seed, _LONGEST)[0] for own in sides]
+    variants = [load_variants(str(file), [*settings, *own], (), seed, _LONGEST)[0] for file, own in trial.sides()]
     with contextlib.ExitStack() as stack:
         folder, showings = stack.enter_context(scratch_folder()), []
         for variant, (backend, plan) in zip(variants, prepare_emulation(variants, Observer()), strict=True):

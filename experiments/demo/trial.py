@@ -29,8 +29,8 @@ class Figure(NamedTuple):
 class Trial:
     scenario: Path
     """With the system on. The screens show its first viewer."""
-    without: Sequence[str]
-    """The settings that take the system away, as for `--set`."""
+    without: Sequence[str] | Path
+    """The settings that take the system away, as for `--set`, or else a scenario of its own."""
     name: str
     """The system, as it would follow "with" or "without"."""
     trouble: str
@@ -38,6 +38,11 @@ class Trial:
     gain: Figure
     cost: Figure
     """Both are promised to be higher with the system."""
+
+    def sides(self) -> list[tuple[Path, Sequence[str]]]:
+        """The scenario and the settings without the system, and then with it."""
+        without = (self.without, ()) if isinstance(self.without, Path) else (self.scenario, self.without)
+        return [without, (self.scenario, ())]
 
     def result(self, without: Run, with_it: Run) -> dict[str, Any]:
         figures = {"gain": self.gain.compare(without, with_it), "cost": self.cost.compare(without, with_it)}

@@ -6,7 +6,7 @@ from minicast.experiments.demo.trial import MOVING, Figure, Trial, busy_core_pct
 
 TRIAL = Trial(
     Path(__file__).with_suffix(".yaml"),
-    without=["edge=null", "live={}", "video.ladder=[{rate: 1200kbit, height: 360}]"],
+    without=Path(__file__).with_name("trial-without.yaml"),
     name="converters",
     trouble=(
         "The camera sends one version, of 1.2 Mbit/s, and the phone's signal carries only 0.6. Without a converter "

@@ -7,3 +7,7 @@ network:
 viewers: {count: 8, rate: 5Mbit, delay: 5ms, decode: 1}
 multicast:
   videos: 1
+  sources: [far]
+  viewer_switches: [near]
+  arrivals: {group: [8, 8]}   # all at once
+  height: 360

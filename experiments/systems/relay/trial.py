@@ -6,11 +6,11 @@ from minicast.experiments.demo.trial import MOVING, Figure, Trial, sent_mb_a_min
 
 TRIAL = Trial(
     Path(__file__).with_suffix(".yaml"),
-    without=["relay.enabled=false"],
+    without=["relay.policy=direct"],
     name="relays",
     trouble=(
-        "The camera sends 1.2 Mbit/s, but its direct road carries only 0.8 and loses 1 packet in 100. Two detours are "
-        "clear. Over a good direct road, relays would gain nothing."
+        "The camera's direct road takes 0.1 s and loses 3 packets in 100, which slows every upload. Two detours lose "
+        "none. Where the direct road is good, relays gain nothing."
     ),
     gain=MOVING,
     cost=Figure(

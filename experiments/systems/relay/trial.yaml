@@ -1,5 +1,5 @@
 name: relay-trial
-description: A camera whose direct road is too narrow for its video
+description: A camera whose direct road is long and loses packets
 video:
   ladder:
     - {rate: 1200kbit, height: 360}
@@ -10,9 +10,7 @@ relay:
   broadcasters: 1
   relays: 2
   servers: 1
-  watch: false
-  direct: {rate: 800kbit, delay: 60ms, loss: 1%}
-  to_relay: {rate: 4Mbit, delay: [20ms, 40ms], loss: 0%}
-  from_relay: {rate: 4Mbit, delay: [20ms, 40ms], loss: 0%}
+  direct: {rate: 4Mbit, delay: 100ms, loss: 3%}
+  to_relay: {rate: 4Mbit, delay: [30ms, 50ms], loss: 0%}
+  from_relay: {rate: 4Mbit, delay: [30ms, 50ms], loss: 0%}
   path_lifetime: 0s
-live: {}
