@@ -4,16 +4,20 @@ It reads nothing but events, so a finished run can be narrated as well as a runn
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from minicast.common.events import Event
 from minicast.experiments.demo.audience import AudienceState
 from minicast.experiments.demo.exhibit import Activity, Trail, exhibits_of
+from minicast.experiments.demo.names import Names
 from minicast.experiments.demo.network import NetworkState
-from minicast.experiments.demo.scene import describe_scene, role_words
+from minicast.experiments.demo.news import News
+from minicast.experiments.demo.scene import describe_scene, racing_groups
 from minicast.experiments.demo.verdict import RollingVerdict
+from minicast.experiments.plan.changes import LimitLink
 from minicast.experiments.reporting.layout import personal_hosts
-from minicast.experiments.reporting.wording import counted, format_bps
+from minicast.experiments.reporting.wording import counted
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.viewing import viewer_groups
 
@@ -38,16 +42,22 @@ class Narrator:
         self.exhibits = exhibits_of(run.scenario)
         self.activities: dict[str, Activity] = {}
         self.trails: list[tuple[str, Trail]] = []
+        self.racing = racing_groups(run)
+        self.names = self._name(run.network)
         self.screens: list[str | None] = [None] * SCREENS
         """The agent on each. The first shows the camera, if there is one."""
         self.picked: dict[int, str] = {}
         """The viewers that the user has put on a screen."""
         self.touched: set[str] = set()
         """The hosts and links that the user has acted on."""
+        self.spoiled: set[str] = set()
+        """Those of them that the user has not repaired since."""
+        self.limits: dict[str, LimitLink] = {}
+        """By link, the user's limit."""
         self._run = run
         self._verdict = RollingVerdict(run)
         self._described: dict[str, Any] | None = None
-        self._faults: dict[str, str] = {}
+        self._news = News(self.network)
 
     def hear(self, events: Iterable[Event]) -> None:
         listeners = [self.network.hear, self.audience.hear, self._verdict.hear]
@@ -59,26 +69,33 @@ class Narrator:
     def tell(self, now_s: float) -> list[Message]:
         """The moment, after a new scene if the network is new."""
         before, self._described = self._described, self.network.description
-        scenes = [] if before is self._described else [describe_scene(self._run, self._described, self.exhibits)]
+        scenes = []
+        if before is not self._described:
+            self.names = self._name(self._described)
+            scenes.append(describe_scene(self._run, self._described, self.exhibits, self.names))
         self._assign_screens(now_s)
         self._update_activities(now_s)
         arrived = len(self._described["hosts"]) - len(before["hosts"]) if before else 0
         news = [f"{counted(arrived, 'more viewer')} arrived"] if arrived else []
+        limits = self._limits()
         moment = {
             "type": "moment",
             "run_s": round(now_s, 2),
             "screens": self.screens,
             "viewers": {name: self._describe_viewer(name, now_s) for name in self.audience.viewers},
             "loads": dict(self._loads()),
+            "jammed": list(self._jammed()),
             "cut": sorted(self.broken_links()),
-            "limited": dict(self.network.limits_bps),
+            "limited": {each.link: each.rate_bps for each in limits if each.rate_bps is not None},
+            "lossy": {each.link: each.loss for each in limits if each.loss},
+            "delayed": {each.link: each.delay_s for each in limits if each.delay_s},
             "down": sorted(self.broken_hosts()),
             "away": sorted(self.network.down_hosts() - self.broken_hosts()),
             "trails": self._trail_links(),
             "busy": [host for activity in self.activities.values() for host in activity.busy],
             "status": {key: activity.status for key, activity in self.activities.items()},
             "verdict": self._verdict.at(now_s),
-            "news": news + self._changed_faults(),
+            "news": news + self._news.tell(self.names, self.broken_links(), self.broken_hosts(), limits),
         }
         return [*scenes, moment]
 
@@ -87,34 +104,33 @@ class Narrator:
 
     def broken_links(self) -> set[str]:
         """Radio links that come and go as people move about are no fault."""
-        return self.network.cut_links() - (self.network.direct - self.touched)
+        return self.network.cut_links() - (self.network.direct - self.spoiled)
 
     def broken_hosts(self) -> set[str]:
         """People's own devices that come and go are no fault."""
-        return self.network.down_hosts() - (personal_hosts(self.network.description) - self.touched)
+        return self.network.down_hosts() - (personal_hosts(self.network.description) - self.spoiled)
 
     def links_of(self, trail: Trail) -> list[str]:
         links = [*self.network.route(trail.stops), *trail.links]
         return [name for name in links if name in self.network.ends and name not in self.network.without_carrier]
 
-    def _link_words(self, link: str) -> str:
-        ends = self.network.ends[link]
-        hosts = [end for end in ends if end in self.network.roles]
-        if len(hosts) == 1 and len(self.network.access_links(hosts[0])) == 1:
-            return f"the connection of {hosts[0]}"
-        return f"the link between {ends[0]} and {ends[1]}"
+    def _name(self, network: dict[str, Any]) -> Names:
+        return Names(network, self.exhibits, self.audience.groups, self.racing)
 
     def _assign_screens(self, now_s: float) -> None:
-        """A viewer stays on its screen for as long as it has pictures."""
-        candidates = self.audience.worth_showing()
-        slots = range(1 if self.audience.broadcasters else 0, SCREENS)
-        screens: list[str | None] = [None] * SCREENS
-        for wishes in (self.picked, dict(enumerate(self.screens)) if now_s > _SETTLING_S else {}):
+        """A viewer stays on its screen for as long as it has pictures. In a race, each group has a screen."""
+        candidates, groups = self.audience.worth_showing(), self.audience.groups
+        first = 1 if self.audience.broadcasters else 0
+        slots = range(first, first + len(self.racing) if self.racing else SCREENS)
+        screens: list[str | None] = [None] * slots.stop
+        stay = dict(enumerate(self.screens)) if now_s > _SETTLING_S and not self.racing else {}
+        for wishes in (self.picked, stay):
             for slot in slots:
                 if screens[slot] is None and (name := wishes.get(slot)) in candidates and name not in screens:
                     screens[slot] = name
         for slot in slots:
-            screens[slot] = screens[slot] or next((name for name in candidates if name not in screens), None)
+            fitting = (name for name in candidates if not self.racing or groups.get(name) == self.racing[slot - first])
+            screens[slot] = screens[slot] or next((name for name in fitting if name not in screens), None)
         if cameras := self.audience.broadcasters:
             channel = self.audience.viewers[screens[1]].channel if screens[1] else ""
             screens[0] = cameras.get(channel, min(cameras.values()))
@@ -153,28 +169,33 @@ class Narrator:
     def _describe_viewer(self, name: str, now_s: float) -> dict[str, Any]:
         viewer = self.audience.viewers[name]
         link = next(iter(self.network.access_links(viewer.host)), "")
-        return {**viewer.describe(now_s), "capacity_bps": self.network.capacity_bps(link, viewer.host)}
+        label = self.names.labels.get(viewer.host, name)
+        return {
+            **viewer.describe(now_s),
+            "label": f"{label}: {viewer.player}" if viewer.player and not self.racing else label,
+            "capacity_bps": self.network.capacity_bps(link, viewer.host),
+        }
 
     def _loads(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Of the busier direction of each link that is in use."""
+        meters = self.network.meters
         for name, ends in self.network.ends.items():
-            load_bps, toward = max((self.network.load_bps(name, end), end) for end in ends)
-            if load_bps > _IDLE_BPS:
-                capacity_bps = self.network.capacity_bps(name, toward)
+            load_bps, toward = max((meters[name, end].load_bps, end) for end in ends)
+            if load_bps > _IDLE_BPS and name not in self.network.without_carrier:
+                capacity_bps = meters[name, toward].mean_capacity_bps
                 yield name, {"toward": toward, "bps": int(round(load_bps, -3)), "capacity_bps": capacity_bps}
 
-    def _changed_faults(self) -> list[str]:
-        """Each fault is told when it begins, and again in other words when it ends."""
-        faults = {}
-        for link in self.broken_links():
-            faults[f"{self._link_words(link)} was cut"] = f"{self._link_words(link)} was mended"
-        for link, rate_bps in self.network.limits_bps.items():
-            words = self._link_words(link)
-            faults[f"{words} was slowed to {format_bps(rate_bps)}"] = f"{words} is back to full speed"
-        for host in self.broken_hosts():
-            noun = role_words(self.network.roles[host], self.exhibits).noun
-            faults[f"the {noun} {host} failed"] = f"the {noun} {host} is back"
-        ended = [ending for ending in self._faults.values() if ending not in faults.values()]
-        begun = [beginning for beginning in faults if beginning not in self._faults]
-        self._faults = faults
-        return [text[0].upper() + text[1:] for text in (*ended, *begun)]
+    def _jammed(self) -> Iterator[str]:
+        """The links on which packets keep waiting or being dropped, or have just begun to while a viewer is frozen."""
+        network = self.network
+        frozen = {viewer.host for viewer in self.audience.viewers.values() if viewer.state == "stalled"}
+        for name, ends in network.ends.items():
+            meters = {end: network.meters[name, end] for end in ends if name not in network.without_carrier}
+            if any(meter.is_jammed or (end in frozen and meter.is_backed_up) for end, meter in meters.items()):
+                yield name
+
+    def _limits(self) -> list[LimitLink]:
+        """A weak signal slows a viewer's links to its neighbours too, which are not worth a word each."""
+        rates_bps, unsaid = self.network.limits_bps, self.network.direct - self.spoiled
+        links = sorted((rates_bps.keys() | self.limits.keys()) - unsaid)
+        return [replace(self.limits.get(link, LimitLink(link, None)), rate_bps=rates_bps.get(link)) for link in links]

@@ -1,6 +1,6 @@
 """The network as the testbed's events tell it: what each link carries, and what is broken."""
 
-from collections import deque
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 from typing import Any
@@ -19,26 +19,27 @@ from minicast.common.events.testbed import (
     Started,
     Traffic,
 )
+from minicast.experiments.demo.meter import Meter
 
 Direction = tuple[str, str]
 """A link's name, and the node that it leads to."""
 
-# Video travels in bursts, a segment at a time, so a load is the mean over two seconds.
-_LOAD_SAMPLES = 5
 _HOP_COST_S = 1e-6
 
 
 class NetworkState:
     def __init__(self, description: dict[str, Any]) -> None:
         self.without_carrier: set[str] = set()
+        self.cut_anyway: set[str] = set()
+        """The links that stay without carrier when their host is back."""
         self.offline: set[str] = set()
         self.killed: dict[str, str] = {}
         """The host of each agent that was killed and has not been started again."""
         self.limits_bps: dict[str, float] = {}
         self._agents: dict[str, str] = {}
-        self._capacities_bps: dict[Direction, float | None] = {}
+        self.meters: dict[Direction, Meter] = defaultdict(Meter)
         self._delays_s: dict[Direction, float] = {}
-        self._counters: dict[Direction, deque[tuple[float, int]]] = {}
+        self._times_down = Counter[str]()
         self._adopt(description)
 
     def _adopt(self, description: dict[str, Any]) -> None:
@@ -57,19 +58,28 @@ class NetworkState:
     def hear(self, event: Event) -> None:
         match event:
             case Traffic(link, toward):
-                self._counters.setdefault((link, toward), deque(maxlen=_LOAD_SAMPLES)).append((event.t, event.bytes))
+                self.meters[link, toward].count(event)
             case Capacity(link, toward, rate_bps):
-                self._capacities_bps[link, toward] = rate_bps
+                self.meters[link, toward].set_capacity(event.t, rate_bps)
             case Impaired(link, toward, delay_s) if delay_s is not None:
                 self._delays_s[link, toward] = delay_s
             case Limited(link, rate_bps) if rate_bps is not None:
                 self.limits_bps[link] = rate_bps
             case Limited(link):
                 self.limits_bps.pop(link, None)
-            case Carrier(link, up):
-                (self.without_carrier.discard if up else self.without_carrier.add)(link)
-            case HostState(host, online):
-                (self.offline.discard if online else self.offline.add)(host)
+            case Carrier(link, up) if up:
+                self.without_carrier.discard(link)
+                self.cut_anyway.discard(link)
+                del self._times_down[link]
+            case Carrier(link):
+                self.without_carrier.add(link)
+                self._times_down[link] += 1
+            case HostState(host, online) if online:
+                self.offline.discard(host)
+            case HostState(host) if host not in self.offline:
+                # The host has just taken each of its links down. One that went down twice was cut before.
+                self.cut_anyway.update(link for link in self.access_links(host) if self._times_down[link] > 1)
+                self.offline.add(host)
             case Started(name, host):
                 self._agents[name] = host
                 self.killed.pop(name, None)
@@ -83,18 +93,16 @@ class NetworkState:
         return self.offline | (set(self.killed.values()) - set(self._agents.values()))
 
     def cut_links(self) -> set[str]:
-        """The links without carrier, except those of an offline host."""
-        return {name for name in self.without_carrier if self.offline.isdisjoint(self.ends.get(name, ()))}
-
-    def load_bps(self, link: str, toward: str) -> float:
-        samples = self._counters.get((link, toward))
-        if not samples or link in self.without_carrier:
-            return 0.0
-        (from_s, before), (until_s, after) = samples[0], samples[-1]
-        return 8 * (after - before) / (until_s - from_s) if until_s > from_s else 0.0
+        """The links without carrier, except those that only wait for their host."""
+        online = {name for name in self.without_carrier if self.offline.isdisjoint(self.ends.get(name, ()))}
+        return online | (self.cut_anyway & self.without_carrier)
 
     def capacity_bps(self, link: str, toward: str) -> float | None:
-        return 0.0 if link in self.without_carrier else self._capacities_bps.get((link, toward))
+        return 0.0 if link in self.without_carrier else self.meters[link, toward].capacity_bps
+
+    def side_links(self, host: str) -> list[str]:
+        """Those straight to other hosts."""
+        return [name for name in sorted(self.direct) if host in self.ends[name]]
 
     def access_links(self, host: str) -> list[str]:
         return [name for name, ends in self.ends.items() if host in ends and name not in self.direct]

@@ -4,6 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
+LEAST_RATE_BPS = 10e3
+Trouble = Literal["weaken", "choke", "lose", "delay", "cut"]
+
 
 class RefusedError(Exception):
     """A request that cannot be met. The page shows the reason."""
@@ -16,7 +19,15 @@ class _Request(BaseModel):
 class Throttle(_Request):
     action: Literal["throttle"] = "throttle"
     link: str
-    rate_bps: Annotated[float, Field(ge=10e3, le=10e9)]
+    rate_bps: Annotated[float, Field(ge=LEAST_RATE_BPS, le=10e9)]
+
+
+class Spoil(_Request):
+    """Makes a viewer's signal worse. Without a viewer, everybody's."""
+
+    action: Literal["spoil"] = "spoil"
+    trouble: Trouble
+    viewer: str | None = None
 
 
 class Cut(_Request):
@@ -50,7 +61,7 @@ class AddViewers(_Request):
 
 class Watch(_Request):
     action: Literal["watch"] = "watch"
-    screen: Annotated[int, Field(ge=0, le=2)]
+    screen: Annotated[int, Field(ge=0)]
     viewer: str
 
 
@@ -76,5 +87,5 @@ class Compare(_Request):
     system: str | None = None
 
 
-Request = Throttle | Cut | Mend | KillHost | Revive | RepairAll | AddViewers | Watch | Switch | Look | Compare
+Request = Throttle | Spoil | Cut | Mend | KillHost | Revive | RepairAll | AddViewers | Watch | Switch | Look | Compare
 REQUESTS: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="action")])

@@ -1,6 +1,7 @@
 """Every change to a link goes through here, so that the links, the event log and the controller agree on it."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -69,6 +70,8 @@ class LinkControl:
         self._announced: dict[Hashable, float | None] = {}
         self._limits_bps: dict[Hashable, float] = {}
         self._reapply: dict[Hashable, Callable[[], None]] = {}
+        self._worsened: dict[Hashable, tuple[Shaping, LimitLink]] = {}
+        """For a direction with added delay or loss: what it is by itself, and what adds to it."""
         self._cut: set[str] = set()
         self._offline: set[str] = set()
         self._worst_late_s = 0.0
@@ -95,8 +98,8 @@ class LinkControl:
         match change:
             case SetLink():
                 self._set_link(change)
-            case LimitLink(link, rate_bps):
-                self._limit_link(link, rate_bps)
+            case LimitLink():
+                self._limit_link(change)
             case SetCarrier(link, up):
                 (self._cut.discard if up else self._cut.add)(link)
                 self._update_carriers([self._directions(link, None)[0].link])
@@ -140,19 +143,47 @@ class LinkControl:
             for direction in directions:
                 self._log.emit(Impaired(change.link, direction.toward, change.delay_s, change.jitter_s, change.loss))
                 self._operator.tell_direction(direction.link, direction.toward, delay_s=direction.shaping.delay_s)
+                if worsened := self._worsened.get((change.link, direction.toward)):
+                    self._worsen(direction, worsened[0].impaired(values), worsened[1])
         if change.rate_bps is not None:
             for direction in directions:
                 self._set_capacity(direction, change.rate_bps, self._clock.now())
 
-    def _limit_link(self, link: str, rate_bps: float | None) -> None:
-        for direction in self._directions(link, None):
-            key = link, direction.toward
-            if rate_bps is None:
+    def _limit_link(self, limit: LimitLink) -> None:
+        for direction in self._directions(limit.link, None):
+            key = limit.link, direction.toward
+            if limit.rate_bps is None:
                 self._limits_bps.pop(key, None)
             else:
-                self._limits_bps[key] = rate_bps
+                self._limits_bps[key] = limit.rate_bps
             self._reapply[key]()
-        self._log.emit(Limited(link, rate_bps))
+            worsened = self._worsened.pop(key, None)
+            if worsened or limit.delay_s or limit.loss:
+                self._worsen(direction, worsened[0] if worsened else direction.shaping, limit)
+        self._log.emit(Limited(limit.link, limit.rate_bps))
+
+    def _worsen(self, direction: Direction, own: Shaping, limit: LimitLink) -> None:
+        """Gives it its own delay and loss, or their traces, with the limit's on top."""
+
+        def longer(delay_s: float) -> float:
+            return delay_s + limit.delay_s
+
+        def lossier(loss: float) -> float:
+            return loss + (1 - loss) * limit.loss
+
+        if limit.delay_s or limit.loss:
+            self._worsened[limit.link, direction.toward] = own, limit
+        delay_s, loss = longer(own.delay_s), lossier(own.loss)
+        self._wires.set_impairments([(direction, {"delay_s": delay_s, "loss": loss})])
+        if own.delay_trace or own.loss_trace:
+            delays, losses = (
+                series and replace(series, values=tuple(map(worse, series.values)))
+                for series, worse in ((own.delay_trace, longer), (own.loss_trace, lossier))
+            )
+            direction.shaping = replace(direction.shaping, delay_trace=delays, loss_trace=losses)
+            self._wires.follow_conditions(direction, self._clock.zero_monotonic)
+        self._log.emit(Impaired(limit.link, direction.toward, delay_s, None, loss))
+        self._operator.tell_direction(direction.link, direction.toward, delay_s=delay_s)
 
     def _directions(self, link: str, toward: str | None) -> list[Direction]:
         found = self._operator.network.links.get(link)
@@ -184,9 +215,19 @@ class LinkControl:
                 self._log.emit(Capacity(direction.link.name, direction.toward, rate_bps))
             self._operator.tell_direction(direction.link, direction.toward, rate_bps=rate_bps)
 
-        key = direction.link.name, direction.toward
+        def step_while_limited(trace: Trace, rate_bps: float | None) -> None:
+            """The wires follow this trace by themselves, and know nothing of limits."""
+            nonlocal is_stepping
+            if key in self._limits_bps:
+                self._wires.set_rate(direction, rate_bps)
+            elif is_stepping:
+                self._wires.set_rate(direction, None)
+                self._wires.follow(direction, trace, self._clock.zero_monotonic)
+            is_stepping = key in self._limits_bps
+
+        key, is_stepping = (direction.link.name, direction.toward), False
         if isinstance(capacity, Trace) and self._wires.follow(direction, capacity, self._clock.zero_monotonic):
-            self._set(key, capacity, lambda _: None, announce, start_s)
+            self._set(key, capacity, partial(step_while_limited, capacity), announce, start_s)
         else:
             self._set(key, capacity, partial(self._wires.set_rate, direction), announce, start_s)
 

@@ -70,10 +70,14 @@ class SetLink:
 
 @dataclass(frozen=True)
 class LimitLink:
-    """Holds both directions at or below a rate, whatever traces and other changes ask for. None lifts the limit."""
+    """Holds both directions at or below a rate, and adds to their delay and loss. Traces and other changes go on
+    underneath. It replaces the link's last limit, so one that asks for nothing lifts it.
+    """
 
     link: str
     rate_bps: float | None
+    delay_s: float = 0.0
+    loss: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,12 @@ export class Controls {
     Object.assign(this, { state, act });
   }
 
-  render({ scene, moment }) {
+  render({ scene, moment, pause }) {
     this.renderSwitches(scene.switches ?? []);
-    this.renderVerdict(moment.verdict);
-    this.renderOffers(moment.offers ?? {});
+    this.renderVerdict(pause && !pause.final ? null : moment.verdict);
+    this.renderOffers(moment.offers ?? {}, pause);
+    setText(byId("controls").querySelector("h2"), scene.race ? "Spoil it for all" : "Try it yourself");
+    byId("controls").querySelector("h2").hidden = Boolean(scene.trial);
     byId("offers").hidden = Boolean(scene.trial);
     setText(byId("description"), scene.description);
     byId("description").classList.toggle("crowded", scene.switches?.length > 2);
@@ -51,13 +53,15 @@ export class Controls {
     rebuildIfChanged(byId("verdict-details"), lines, () => lines.map((line) => html("p", {}, line)));
   }
 
-  renderOffers(offers) {
+  renderOffers(offers, pause) {
     const labels = Object.entries(offers).map(([name, { label }]) => [name, label]);
     const build = ([name, label]) => {
       const onclick = () => this.act(this.state.moment.offers[name].request);
       return html("button", { "data-offer": name, onclick }, label);
     };
     rebuildIfChanged(byId("offers"), labels, () => labels.map(build));
-    for (const button of byId("offers").children) button.disabled = !offers[button.dataset.offer].request;
+    for (const button of byId("offers").children) {
+      button.disabled = Boolean(pause || !offers[button.dataset.offer].request);
+    }
   }
 }

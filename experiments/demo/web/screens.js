@@ -1,20 +1,32 @@
-// The three screens: the camera's picture, and what viewers really have on theirs.
+// The screens: the camera's picture, and what viewers really have on theirs.
 
-import { html, rebuildIfChanged, setClasses, setText } from "demo/dom";
+import { byId, html, rebuildIfChanged, setClasses, setText } from "demo/dom";
 import { rate, seconds, shownViewers } from "demo/words";
+
+const USUAL_SCREENS = 3;
+const MOST_ACROSS = 7;
 
 export class Screens {
   // With `stills`, the pictures are a few that a run saved, and the camera's are missing.
   constructor(act, stills) {
-    this.figures = [...document.querySelectorAll(".screen")];
+    this.figures = [];
     this.agents = [];
     this.latest = new Map();
     this.decoding = new Set();
     Object.assign(this, { act, stills });
-    this.figures.forEach((figure, screen) => {
+    this.provide(USUAL_SCREENS);
+  }
+
+  provide(count) {
+    for (const figure of this.figures.splice(count)) figure.remove();
+    for (let screen = this.figures.length; screen < count; screen++) {
+      const figure = document.importNode(byId("screen").content.firstElementChild, true);
       const select = figure.querySelector("select");
-      select.onchange = () => act({ action: "watch", screen, viewer: select.value });
-    });
+      select.onchange = () => this.act({ action: "watch", screen, viewer: select.value });
+      this.figures.push(byId("screens").appendChild(figure));
+    }
+    document.body.classList.toggle("many-screens", count > USUAL_SCREENS);
+    byId("screens").style.setProperty("--across", Math.ceil(count / Math.ceil(count / MOST_ACROSS)));
   }
 
   // A browser that cannot keep up leaves pictures out, and so never falls behind.
@@ -48,12 +60,15 @@ export class Screens {
 
   render({ scene, moment }) {
     const [before, shown] = [this.agents, shownViewers(moment)];
+    const canChoose = this.act && !scene.trial && !scene.race;
     this.agents = moment.screens;
+    this.provide(this.agents.length);
     this.figures.forEach((figure, screen) => {
       const [agent, watching] = [this.agents[screen], shown.find((each) => each.screen === screen)];
       const state = watching?.viewer.state;
       if (agent !== before[screen]) this.draw(screen);
       setClasses(figure, { empty: !agent, camera: !watching, stalled: state === "stalled", left: state === "left" });
+      setClasses(figure, { joining: state === "joining" });
       figure.style.setProperty("--colour", watching?.colour ?? "#fff");
       const texts = watching ? this.viewerTexts(watching) : this.cameraTexts(agent);
       for (const part of [
@@ -61,6 +76,7 @@ export class Screens {
         ".badge",
         ".who b",
         ".who small",
+        ".claim",
         ".quality b",
         ".quality small",
         ".delay b",
@@ -68,7 +84,7 @@ export class Screens {
       ]) {
         setText(figure.querySelector(part), texts[part] ?? "");
       }
-      this.listViewers(figure.querySelector("select"), watching && this.act && !scene.trial ? moment : null, agent);
+      this.listViewers(figure.querySelector("select"), canChoose && watching ? moment : null, agent);
     });
   }
 
@@ -81,29 +97,31 @@ export class Screens {
     };
   }
 
-  viewerTexts({ name, letter, viewer }) {
+  viewerTexts({ label, letter, viewer }) {
     const notices = { joining: "Tuning in…", stalled: `Frozen for ${Math.ceil(viewer.stalled_s)} s`, left: "Has left" };
-    const freezes = viewer.stalls === 1 ? "1 freeze" : `${viewer.stalls || "no"} freezes`;
+    const count = viewer.stalls === 1 ? "1 freeze" : `${viewer.stalls || "no"} freezes`;
+    const freezes = viewer.frozen_s ? `${count}, ${viewer.frozen_s.toFixed(1)} s in all` : count;
     return {
       ".notice": notices[viewer.state],
       ".badge": letter,
-      ".who b": viewer.label ?? (viewer.player ? `${name}: ${viewer.player}` : name),
+      ".who b": label,
       ".who small": this.stills ? `a still; ${freezes}` : freezes,
       ".quality b": viewer.bitrate_bps ? rate(viewer.bitrate_bps) : "–",
       ".quality small": "quality",
       ".delay b": viewer.latency_s === null ? "–" : seconds(viewer.latency_s),
-      ".delay small": viewer.claimed_s ? `behind live; it says ${seconds(viewer.claimed_s)}` : "behind live",
+      ".delay small": "behind live",
+      ".claim": viewer.claimed_s ? `The player itself says ${seconds(viewer.claimed_s)}` : "",
     };
   }
 
   listViewers(select, moment, chosen) {
     select.hidden = !moment;
-    const names = Object.entries(moment?.viewers ?? {})
-      .filter(([, viewer]) => viewer.decodes && viewer.state !== "left")
-      .map(([name]) => name)
-      .sort((first, second) => first.localeCompare(second, "en", { numeric: true }));
-    rebuildIfChanged(select, [names, chosen], () =>
-      names.map((name) => html("option", name === chosen ? { selected: "" } : {}, name)),
-    );
+    const options = Object.entries(moment?.viewers ?? {})
+      .filter(([, viewer]) => viewer.state !== "left")
+      .map(([name, { label = name, decodes }]) => [name, decodes ? label : `${label} (plays without pictures)`])
+      .sort(([, first], [, second]) => first.localeCompare(second, "en", { numeric: true }));
+    rebuildIfChanged(select, options, () => options.map(([value, text]) => html("option", { value }, text)));
+    // After a refusal too, it names the viewer who is really there.
+    if (moment && select.value !== chosen) select.value = chosen;
   }
 }

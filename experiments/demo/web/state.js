@@ -25,7 +25,11 @@ export class State {
   }
 
   apply(message) {
-    if (message.type === "scene") this.scene = message;
+    if (message.type === "scene") {
+      // A trial is another network, whose viewers only share their names with the scenario's.
+      if (this.scene && JSON.stringify(message.trial) !== JSON.stringify(this.scene.trial)) this.history = [];
+      this.scene = message;
+    }
     this.pause = message.type === "pause" ? message : null;
     if (message.type !== "moment") return;
     this.history.push(message);

@@ -1,8 +1,10 @@
 // Numbers in words, and the colours that mean the same all over the page.
 
-export const VIDEO_COLOUR = "#6f9dff";
-const SCREEN_COLOURS = ["#5ad1ff", "#ffd166", "#f5f7fa"];
-const SYSTEM_COLOURS = ["#ff9f5a", "#b79cff", "#4ade9c", "#ff8fc7", "#3fe0d0"];
+// Each set stays apart, and apart from the red of a fault, in all three kinds of colour blindness.
+export const VIDEO_COLOUR = "#7d7bfe";
+const SCREEN_COLOURS = ["#2cdbff", "#f6c640", "#eb66ac", "#d4fff6", "#27b371", "#8383ff"];
+const SYSTEM_COLOURS = ["#f3c120", "#d29df9", "#53c085", "#fdffab", "#61feee"];
+const DASHES = ["none", "7 3", "2 3", "10 3 2 3", "4 5"];
 const systemColours = new Map();
 
 // A system keeps its colour while others are switched off.
@@ -11,12 +13,26 @@ export function systemColour(key) {
   return systemColours.get(key);
 }
 
-// The viewers on the screens are called A, B and, if there is no camera, C.
-export function shownViewers(moment) {
-  return moment.screens
-    .map((name, screen) => ({ name, screen, viewer: Object.hasOwn(moment.viewers, name) && moment.viewers[name] }))
-    .filter(({ viewer }) => viewer)
-    .map((shown, index) => ({ ...shown, letter: "ABC"[index], colour: SCREEN_COLOURS[index] }));
+// The viewers on the screens are called A, B and so on. A screen keeps its letter while one before it is empty.
+export function shownViewers({ screens, viewers }) {
+  const first = Object.hasOwn(viewers, screens[0]) ? 0 : 1;
+  return screens.flatMap((name, screen) => {
+    if (!Object.hasOwn(viewers, name)) return [];
+    const [viewer, index] = [viewers[name], screen - first];
+    const label = viewer.label ?? (viewer.player ? `${name}: ${viewer.player}` : name);
+    const [colour, dashes] = [SCREEN_COLOURS, DASHES].map((styles) => styles[index % styles.length]);
+    return [{ name, screen, viewer, label, letter: String.fromCharCode(65 + index), colour, dashes }];
+  });
+}
+
+// What the presenter has done to a link, in a few words each.
+export function linkFaults({ limited, lossy = {}, delayed = {} }, link) {
+  const [bps, loss, delayS] = [limited, lossy, delayed].map((each) => (Object.hasOwn(each, link) ? each[link] : null));
+  return [
+    bps !== null && (bps ? `\u2264 ${rate(bps)}` : "outage"),
+    loss && `${Math.round(100 * loss)}% lost`,
+    delayS && `+${Math.round(1000 * delayS)} ms`,
+  ].filter(Boolean);
 }
 
 export const rate = (bps) =>

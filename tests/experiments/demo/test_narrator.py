@@ -51,9 +51,10 @@ def controls(planned, narrator):
 
 def test_video_flows_from_left_to_right(planned):
     scene, _ = Narrator(planned[1]).tell(0.5)
-    x = {node["name"]: node["x"] for node in scene["nodes"]}
+    places = scene["layout"]["places"]
+    x = {node["name"]: places[node["name"]][0] for node in scene["nodes"]}
     assert 0 == x["broadcaster"] < x["studio"] < x["north"] == x["south"] < x["town"] < x["viewer1"] == 1
-    assert len({(node["x"], node["y"]) for node in scene["nodes"]}) == len(x)
+    assert len(set(places.values())) == len(x)
 
 
 def test_the_path_takes_the_least_delay_that_is_left(narrator):
@@ -61,7 +62,7 @@ def test_the_path_takes_the_least_delay_that_is_left(narrator):
     narrator.hear([Carrier("north-town", up=False, t=1)])
     (moment,) = narrator.tell(2.0)
     assert moment["trails"]["video"] == ["origin-studio", "south-town", "studio-south", "viewer1-town", "viewer2-town"]
-    assert moment["news"] == ["The link between north and town was cut"]
+    assert moment["news"] == ["A link between two junctions was cut"]
     narrator.hear([Carrier("south-town", up=False, t=1)])
     assert narrator.tell(2.5)[-1]["trails"]["video"] == []
 
@@ -122,7 +123,7 @@ def test_a_stage_says_what_may_be_killed(planned, narrator, controls):
 
 def test_an_agent_that_the_scenario_killed_is_revived_only_once(narrator, controls):
     narrator.hear([Killed("origin", t=1)])
-    assert narrator.tell(2.0)[-1]["news"] == ["The video server origin failed"]
+    assert narrator.tell(2.0)[-1]["news"] == ["Video server failed"]
     assert [start.name for start in controls.changes_for(RepairAll(), 2.0)] == ["origin"]
     assert controls.changes_for(RepairAll(), 2.0) == []
 
