@@ -36,7 +36,7 @@ def reproduce(
     console = plain_console()
     for name, study in studies.items():
         claims = rows.claims_table(study)
-        table = Table(*claims.columns[:-1], title=f"{name}: {rows.tally(study)}", box=box.SIMPLE_HEAD)
+        table = Table(*map(str, claims.columns[:-1]), title=f"{name}: {rows.tally(study)}", box=box.SIMPLE_HEAD)
         for row in claims.rows:
             table.add_row(*map(str, row[:-1]))
         console.print(table)

@@ -1,26 +1,31 @@
 """The table that closes a command."""
 
 from rich import box
+from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from minicast.experiments.cli.console import plain_console
+from minicast.experiments.reporting import blocks
+from minicast.experiments.reporting.ablation import ablation_table, noise
 from minicast.experiments.reporting.commands import commands
+from minicast.experiments.reporting.comparison import Comparison
 from minicast.experiments.reporting.headline import (
     Headline,
     expectation_lines,
     group_headlines,
     headlines,
-    partial_legend,
     run_names,
     shortfalls,
 )
 from minicast.experiments.reporting.wording import format_number, with_unit
-from minicast.experiments.results.ablation import Ablation, ablation_of, signed
+from minicast.experiments.results.ablation import ablation_of
 from minicast.experiments.results.folder import ResultsFolder
 from minicast.experiments.results.run import Run
 
 _VERDICT_STYLES = {"ok": "bold green", "degraded": "bold yellow", "invalid": "bold red"}
+_MARKS: dict[str | None, tuple[str, str]] = {"good": ("\N{CHECK MARK} ", "green"), "bad": ("\N{BALLOT X} ", "red")}
+_MOST_COLUMNS = 6
 
 
 def print_results(results: ResultsFolder) -> None:
@@ -28,12 +33,18 @@ def print_results(results: ResultsFolder) -> None:
     for line in shortfalls(runs):
         console.print(line, style="bold red", soft_wrap=True)
     if ablation := ablation_of(runs):
-        console.print(_ablation_table(ablation))
+        console.print(_plain(ablation_table(ablation)))
+        _print_answer(console, noise(ablation, runs))
     elif runs:
-        metrics = headlines(runs)
-        console.print(_table(runs, metrics))
-        if legend := partial_legend(metrics):
-            console.print(legend, soft_wrap=True)
+        compared = Comparison(runs)
+        if compared.pool.units == 1 or len(runs) <= _MOST_COLUMNS:
+            console.print(_table(runs, headlines(runs)))
+        if compared.pool.units > 1:
+            console.print(_plain(compared.means()))
+        elif compared.legend:
+            console.print(compared.legend, soft_wrap=True)
+        if compared.rivals:
+            _print_answer(console, compared.answer())
     for run, name in zip(runs, run_names(runs), strict=True):
         if by_group := group_headlines(run):
             console.print(_group_table(run, name if len(runs) > 1 else "By group", by_group))
@@ -52,14 +63,26 @@ def _cell(value: float | str | None) -> str:
     return "-" if value is None else value if isinstance(value, str) else format_number(value)
 
 
-def _ablation_table(ablation: Ablation) -> Table:
-    table = Table("", box=box.SIMPLE_HEAD, caption="Under each system: the whole chain minus the chain without it.")
-    for name in ("whole chain", *ablation.changes):
-        table.add_column(name, justify="right")
-    for label, value in ablation.whole.items():
-        changes = (signed(change.get(label)) for change in ablation.changes.values())
-        table.add_row(Text(label), _cell(value), *changes)
+def _print_answer(console: Console, answer: blocks.Answer) -> None:
+    console.print(answer.text, style="bold", soft_wrap=True)
+    for point in answer.points:
+        console.print(f"  {point}", soft_wrap=True)
+
+
+def _plain(source: blocks.Table) -> Table:
+    """One of the report's tables, without its small print. What is too wide is folded, never cut."""
+    table = Table(box=box.SIMPLE_HEAD, caption=Text(source.caption), caption_justify="left")
+    for place, column in enumerate(source.columns):
+        table.add_column(Text(str(column)), justify="right" if place else "left", overflow="fold")
+    for row in source.rows:
+        if not isinstance(row[0], blocks.Across):
+            table.add_row(*map(_marked, row))
     return table
+
+
+def _marked(cell: blocks.Cell) -> Text:
+    sign, style = _MARKS.get(cell.tone, ("", "")) if isinstance(cell, blocks.Noted) else ("", "")
+    return Text("-" if cell is None else f"{sign}{cell}", style)
 
 
 def _group_table(run: Run, title: str, metrics: list[Headline]) -> Table:

@@ -8,6 +8,7 @@ from minicast.experiments.reporting.wording import PARTIAL_MARK, format_number
 from minicast.experiments.results import playback
 from minicast.experiments.results.evaluation import metrics_of
 from minicast.experiments.results.expectations import describe, outcomes_of
+from minicast.experiments.results.metric import Metric
 from minicast.experiments.results.run import Run
 
 
@@ -15,11 +16,18 @@ from minicast.experiments.results.run import Run
 class Headline:
     """One metric, with a value for each run."""
 
-    label: str
-    unit: str
+    metric: Metric
     values: list[float | None]
     partial: list[bool]
     """For each run, whether the value leaves out viewers who failed."""
+
+    @property
+    def label(self) -> str:
+        return str(self.metric.label)
+
+    @property
+    def unit(self) -> str:
+        return self.metric.unit
 
     def marked(self, index: int) -> float | str | None:
         value = self.values[index]
@@ -63,20 +71,24 @@ def group_headlines(run: Run) -> list[Headline]:
     rows = ((each, [own.get(each.name) for own in run.groups.values()]) for each in playback.METRICS if each.label)
     failed = [bool(own.get("viewers_without_picture")) for own in run.groups.values()]
     return [
-        Headline(str(metric.label), metric.unit, values, [metric.of_what_arrived and each for each in failed])
+        Headline(metric, values, [metric.of_what_arrived and each for each in failed])
         for metric, values in rows
         if any(value is not None for value in values)
     ]
 
 
+def declared_for(runs: list[Run]) -> list[Metric]:
+    return list(dict.fromkeys(each for run in runs for each in metrics_of(run.scenario.stages())))
+
+
 def headlines(runs: list[Run]) -> list[Headline]:
     """The viewers' metrics and then the stages' own, as far as any run measured them."""
-    metrics = dict.fromkeys(each for run in runs for each in metrics_of(run.scenario.stages()) if each.label)
+    metrics = [each for each in declared_for(runs) if each.label]
     failed = [bool(shortfall(run)) for run in runs]
     found = []
     for metric in metrics:
         values = [run.metrics.get(metric.name) for run in runs]
         if any(value is not None for value in values):
             partial = [metric.of_what_arrived and failed[i] and value is not None for i, value in enumerate(values)]
-            found.append(Headline(str(metric.label), metric.unit, values, partial))
+            found.append(Headline(metric, values, partial))
     return found

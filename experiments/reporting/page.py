@@ -2,30 +2,28 @@
 
 import functools
 import logging
-import math
-import re
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from minicast.common.errors import writing
-from minicast.experiments.reporting import charts, details
+from minicast.experiments.reporting import charts, details, fitting
 from minicast.experiments.reporting.ablation import ablation_chapters
-from minicast.experiments.reporting.blocks import Cell, Chapter, Table
+from minicast.experiments.reporting.blocks import Chapter
 from minicast.experiments.reporting.commands import commands
-from minicast.experiments.reporting.comparison import comparison, policy_groups
+from minicast.experiments.reporting.comparison import Comparison, comparison_chapters
 from minicast.experiments.reporting.embedding import figure_address, picture_address, svg_address
-from minicast.experiments.reporting.headline import expectation_lines, headlines, partial_legend, run_names, shortfalls
+from minicast.experiments.reporting.headline import expectation_lines, run_names, shortfalls
 from minicast.experiments.reporting.links import link_chapters
 from minicast.experiments.reporting.playback import playback_chapters
 from minicast.experiments.reporting.protocols import protocol_chapters
+from minicast.experiments.reporting.summary import summary_of
 from minicast.experiments.reporting.waterfall import waterfall_chapters
-from minicast.experiments.reporting.wording import PARTIAL_MARK, format_number
+from minicast.experiments.results.ablation import Ablation, ablation_of
 from minicast.experiments.results.run import Run
 from minicast.experiments.scenario.load import dump_scenario
 from minicast.experiments.scenario.stage import Job
@@ -79,43 +77,57 @@ def _render(template: str, **contents: Any) -> str:
 
 
 def _contents(runs: list[Run]) -> dict[str, Any]:
-    one_network = all(run.network == runs[0].network for run in runs)
+    compared, ablation = Comparison(runs), ablation_of(runs)
     opening = _draw("Protocols", runs[0], lambda _: protocol_chapters(runs))
-    figures = headlines(runs) if len(runs) == 1 and not opening else []  # a mean over protocols would say nothing
-    if len(runs) > 1:
-        opening += _draw("Ablation", runs[0], lambda _: ablation_chapters(runs))
-        opening += _draw("Comparison", runs[0], lambda _: [comparison(runs)])
-    if one_network:
-        opening += _draw("Network", runs[0], details.network_chapters)
-    parts = _parts(runs, one_network)
+    summary = None if opening or compared.rivals else summary_of(compared)  # a mean over protocols would say nothing
+    if ablation:
+        opening += _draw("Ablation", runs[0], lambda _: ablation_chapters(ablation, runs))
+    else:
+        opening += _draw("Comparison", runs[0], lambda _: comparison_chapters(compared))
+    one_network = all(run.network == runs[0].network for run in runs)
+    drawn, drawn_note = _drawn(compared, ablation)
+    parts = _parts(compared, drawn, one_network)
     return {
         "title": runs[0].scenario.name,
         "first": runs[0],
         "parts": parts,
+        "drawn_note": drawn_note,
         "engines": list(dict.fromkeys(run.engine for run in runs)),
         "verdict": max((run.fidelity.verdict for run in runs), key=_VERDICTS.index),
-        "measurements": details.fidelity_measurements(runs),
+        "checks": details.fidelity_checks(runs),
         "shortfalls": shortfalls(runs),
         "expectations": expectation_lines(runs),
-        "headlines": figures,
-        "partial_mark": PARTIAL_MARK,
-        "legend": partial_legend(figures),
+        "summary": summary,
         "notes": _notes(parts),
         "opening": opening,
-        "metrics": details.all_metrics(runs),
-        "scenarios": [dump_scenario(run.scenario) for run in runs],
+        "network": _draw("Network", runs[0], details.network_chapters) if one_network else [],
+        "each_run": details.each_run(compared),
+        "metrics": details.all_metrics(compared),
+        "scenario": dump_scenario(runs[0].scenario),
+        "other_settings": details.other_settings(compared),
         "environment": details.environment(runs[0]),
     }
 
 
-def _parts(runs: list[Run], network_is_shown: bool) -> list[_RunPart]:
-    """Of very many runs, only each policy's first gets chapters, which keeps the page quick to draw and to mail."""
-    names, parts = run_names(runs), {}
-    for number, group in enumerate(policy_groups(runs).values()):
+def _drawn(compared: Comparison, ablation: Ablation | None) -> tuple[list[Run], str]:
+    """The runs that get chapters, and the words that say so. Few keep the page quick to draw, to read and to mail."""
+    runs = compared.runs
+    if ablation:
+        return [ablation.whole_run], "The chapters below show the whole chain's first run. The tables cover every run."
+    if len(runs) <= _MOST_DRAWN_RUNS or compared.pool.units == 1:
+        return runs, ""
+    firsts = [runs[group[0]] for group in compared.groups.values()]
+    return firsts, "The chapters below show each policy's first run. The tables cover every run."
+
+
+def _parts(compared: Comparison, drawn: list[Run], network_is_shown: bool) -> list[_RunPart]:
+    names, parts = run_names(compared.runs), {}
+    for number, group in enumerate(compared.groups.values()):
         for index in group:
-            run, drawn = runs[index], len(runs) <= _MOST_DRAWN_RUNS or index == group[0]
-            sections = list(_run_sections(run, network_is_shown)) if drawn else []
-            parts[index] = _RunPart(run, names[index], charts.colour(number), drawn, sections)
+            run = compared.runs[index]
+            is_drawn = any(run is each for each in drawn)
+            sections = list(_run_sections(run, network_is_shown)) if is_drawn else []
+            parts[index] = _RunPart(run, names[index], charts.colour(number), is_drawn, sections)
     return [parts[index] for index in sorted(parts)]
 
 
@@ -141,11 +153,13 @@ def _draw(title: str, run: Run, make: Callable[[Run], Sequence[Chapter]]) -> lis
 
 
 def _notes(parts: list[_RunPart]) -> list[str]:
-    """Each note once, with the names of its runs unless it holds for all."""
+    """Each note once, with the names of its policies, or else of its runs, unless it holds for all."""
     notes = []
     for note in dict.fromkeys(note for part in parts for note in part.run.notes):
-        names = [part.name for part in parts if note in part.run.notes]
-        notes.append(note if len(names) == len(parts) else f"{'; '.join(names)}: {note}")
+        lacking = [part.run.policy for part in parts if note not in part.run.notes]
+        having = (part for part in parts if note in part.run.notes)
+        names = dict.fromkeys(part.name if part.run.policy in lacking else str(part.run.policy) for part in having)
+        notes.append(f"{'; '.join(names)}: {note}" if lacking else note)
     return notes
 
 
@@ -159,30 +173,16 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.filters |= {
-        "cell": _format_cell,
+        "cell": fitting.format_cell,
         "figure_address": figure_address,
         "picture_address": picture_address,
         "svg_address": svg_address,
-        "numeric_columns": _numeric_columns,
+        "pieces": fitting.pieces,
         "kind": lambda block: type(block).__name__,
     }
+    templates.tests |= {
+        "prose": fitting.is_prose,
+        "long_worded": fitting.has_long_word,
+        "interval": fitting.has_interval,
+    }
     return templates
-
-
-def _format_cell(value: Cell) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "\N{EN DASH}"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return format_number(float(value)) if isinstance(value, Real) else str(value)
-
-
-def _numeric_columns(table: Table) -> set[int]:
-    return {column for row in table.rows for column, cell in enumerate(row) if column and _is_number(cell)}
-
-
-def _is_number(cell: Cell) -> bool:
-    """A change is written out with its sign, a partial figure with its mark, and a mean with its interval."""
-    if isinstance(cell, str):
-        return bool(re.fullmatch(rf"[-+{PARTIAL_MARK}][\d,.]+|[-+\N{{MINUS SIGN}}]?[\d.]+ ± [\d.]+\W*", cell))
-    return cell is None or (isinstance(cell, Real) and not isinstance(cell, bool))

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from minicast.experiments.results.metric import unit_of
 
@@ -16,6 +17,20 @@ def format_number(value: float) -> str:
     if abs(value) >= 100 or value == int(value):
         return f"{value:,.0f}"
     return f"{value:.3g}"
+
+
+def format_estimate(mean: float, margin: float | None, is_change: bool = False) -> str:
+    """A change has its sign. A margin of nothing is left out."""
+    interval = f" {format_margin(margin)}" if margin else ""
+    return "+" * (is_change and mean > 0) + format_number(mean or 0.0) + interval
+
+
+def format_margin(margin: float) -> str:
+    return f"\N{PLUS-MINUS SIGN} {format_number(float(f'{margin:.2g}'))}"
+
+
+def listed(names: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def format_bps(rate_bps: float) -> str:

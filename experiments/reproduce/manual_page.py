@@ -8,6 +8,7 @@ from pathlib import Path
 from minicast.common.errors import writing
 from minicast.experiments.reporting.blocks import Table
 from minicast.experiments.reproduce.claims import Study
+from minicast.experiments.reproduce.papers import PAPERS
 from minicast.experiments.reproduce.rows import assumptions_table, claims_table, count_main_reproduced, count_verdicts
 from minicast.experiments.reproduce.verdicts import MEANINGS
 
@@ -40,6 +41,8 @@ earlier folder, and `--seed` moves the seeds. The same seed gives the same claim
 between runs. Each figure's caption says what had to be assumed, and where its size falls short of the paper's. How far
 the model agrees with emulation is in [measurements.md](measurements.md#the-model).
 
+The report opens with each paper's count of verdicts. Each claim links to the redrawn figures and tables that it names.
+
 `--data DIR` uses the public data sets that the papers cite, in place of generated inputs. They are not shipped. Put any
 of them anywhere under `DIR`, plain or gzipped, with their publishers' names:
 
@@ -65,8 +68,17 @@ def claims_markdown(studies: dict[str, Study]) -> str:
     parts = []
     for system, study in studies.items():
         tables = (claims_table(study), assumptions_table(study))
-        parts += [f"## {system}\n", _paragraph(" ".join(study.inputs)), *(_markdown(table) for table in tables)]
+        parts += [
+            f"## {system}\n",
+            citation(system),
+            _paragraph(" ".join(study.inputs)),
+            *(_markdown(table) for table in tables),
+        ]
     return "\n".join(filter(None, parts))
+
+
+def citation(system: str) -> str:
+    return _paragraph(f"*{PAPERS[system].title}* ({PAPERS[system].source}).")
 
 
 def write_page(file: Path, studies: dict[str, Study], command: str, quick: bool) -> None:

@@ -1,13 +1,14 @@
 """The table of claims: one row for each claim that counts, with the words that its figures give."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from minicast.experiments.reporting.blocks import Table
-from minicast.experiments.reporting.wording import format_number
+from minicast.experiments.reporting.wording import format_estimate, format_number
 from minicast.experiments.reproduce.claims import Claim, Study
 from minicast.experiments.reproduce.verdicts import MEANINGS, Verdict
 from minicast.experiments.results.statistics import Estimate
@@ -54,6 +55,11 @@ def count_main_reproduced(studies: Iterable[Study]) -> int:
     """Whatever the other readings give."""
     claims = (row.claim for study in studies for row in counted_rows(study))
     return sum(claim.model is not None and claim.target.judge(claim.model) == "reproduced" for claim in claims)
+
+
+def file_stem(system: str, where: str) -> str:
+    """Of a redrawn figure. It is also its anchor on the page."""
+    return re.sub(r"\W+", "-", f"{system} {where}".lower()).strip("-")
 
 
 def tally(study: Study) -> str:
@@ -160,8 +166,7 @@ def _paper(claim: Claim) -> str:
 def _estimate(found: Estimate | None) -> str:
     if found is None or not math.isfinite(found.mean):
         return ""
-    mean, margin = found
-    return format_number(mean) + (f" \N{PLUS-MINUS SIGN} {format_number(float(f'{margin:.2g}'))}" if margin else "")
+    return format_estimate(*found)
 
 
 def _range(claim: Claim) -> str:

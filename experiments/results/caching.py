@@ -7,7 +7,15 @@ from minicast.experiments.results.run import Run
 from minicast.experiments.results.waterfall import hosts_by_address
 
 METRICS = [
-    Metric("cdn_hit_pct", "measured", "higher", "Video bytes that the cache served without the origin.", "Cache hits"),
+    Metric(
+        "cdn_hit_pct",
+        "measured",
+        "higher",
+        "Video bytes that the cache served without the origin.",
+        "Cache hits",
+        basis="share of all video bytes",
+        topic="cache",
+    ),
 ]
 
 

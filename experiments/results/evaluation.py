@@ -22,7 +22,9 @@ DOUBTS = Job[Callable[[Run], Iterable[str]]]("doubts", "doubts")
 
 def metrics_of(stages: Sequence[Stage]) -> list[Metric]:
     """All that a run of these stages may report."""
-    own = (metric for metrics in DECLARED.of_each(stages).values() for metric in metrics)
+    own = (
+        each._replace(topic=each.topic or key) for key, metrics in DECLARED.of_each(stages).items() for each in metrics
+    )
     return [*playback.METRICS, *caching.METRICS, *own, *waterfall.METRICS]
 
 

@@ -31,10 +31,20 @@ class Metric(NamedTuple):
     """With one, it is shown at the top of the report and in the command's summary."""
     of_what_arrived: bool = False
     """Whether it says nothing of a viewer who got nothing."""
+    basis: str = ""
+    """What kind of figure it is, such as `mean over viewers` or `total of all viewers`. It is shown with the label."""
+    scale: str = ""
+    """Stands in for the unit, where the name has none and the figure is no count."""
+    topic: str = ""
+    """The heading that it is shown under. By default, its stage."""
 
     @property
     def unit(self) -> str:
         return unit_of(self.name)
+
+    def is_gain(self, change: float) -> bool | None:
+        """None if neither way is better, or nothing changed."""
+        return (change > 0) == (self.better == "higher") if self.better and change else None
 
 
 def unit_of(name: str) -> str:

@@ -1,21 +1,12 @@
 """Means over seeds with their confidence intervals, and differences between policies on the same seeds."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from statistics import fmean
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtrit
-
-from minicast.common.grouping import grouped
-
-Row = dict[str, Any]
-Point = tuple[str, ...]
-Samples = dict[Point, dict[str, dict[int, float]]]
-"""One metric by point of the grid, policy and seed."""
 
 
 class Estimate(NamedTuple):
@@ -41,10 +32,15 @@ def estimate(by_seed: ArrayLike) -> Estimate:
     return Estimate(mean, float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / count**0.5))
 
 
+def paired(values: Mapping[Any, float], baseline: Mapping[Any, float]) -> Estimate:
+    """Over the seeds that both have."""
+    return estimate([value - baseline[seed] for seed, value in values.items() if seed in baseline])
+
+
 def difference(values: Mapping[Any, float], baseline: Mapping[Any, float]) -> Estimate:
     """Paired if both have the same seeds. Otherwise by Welch's test, or by one side's spread if the other has none."""
     if values.keys() == baseline.keys():
-        return estimate([values[seed] - baseline[seed] for seed in values])
+        return paired(values, baseline)
     one, other = (np.array([*each.values()], float) for each in (values, baseline))
     mean, spread = float(one.mean() - other.mean()), [each for each in (one, other) if len(each) > 1]
     if not spread:
@@ -76,36 +72,3 @@ def least(estimates: Iterable[Estimate]) -> Estimate:
 
 def running_mean(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.cumsum(values) / np.arange(1.0, len(values) + 1)
-
-
-def samples(rows: list[Row], keys: list[str], metric: str) -> Samples:
-    """Without invalid runs, whose figures show the machine. Repeats are averaged."""
-    found: Samples = defaultdict(lambda: defaultdict(dict))
-    valid = (row for row in rows if row.get(metric) is not None and row["verdict"] != "invalid")
-    for (point, policy, seed), repeats in grouped(
-        valid, lambda row: (tuple(map(row.__getitem__, keys)), row["policy"], row["seed"])
-    ).items():
-        found[point][policy][seed] = fmean(row[metric] for row in repeats)
-    return found
-
-
-def paired_differences(rows: list[Row], keys: list[str], metrics: list[str]) -> Iterator[Row]:
-    """Each policy minus the first, over the seeds on which both have a value."""
-    baseline = rows[0]["policy"]
-    for metric in metrics:
-        for point, by_policy in samples(rows, keys, metric).items():
-            reference = by_policy.get(baseline, {})
-            for policy, values in by_policy.items():
-                if policy != baseline and (seeds := sorted(values.keys() & reference.keys())):
-                    mean, margin = estimate([values[seed] - reference[seed] for seed in seeds])
-                    yield {
-                        **dict(zip(keys, point, strict=True)),
-                        "metric": metric,
-                        "policy": policy,
-                        "baseline": baseline,
-                        "pairs": len(seeds),
-                        "baseline_mean": float(np.mean([reference[seed] for seed in seeds])),
-                        "difference": mean,
-                        "ci95_low": None if margin is None else mean - margin,
-                        "ci95_high": None if margin is None else mean + margin,
-                    }

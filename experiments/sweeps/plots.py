@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from minicast.experiments.reporting import charts
-from minicast.experiments.results.statistics import Point
+from minicast.experiments.results.pooling import Point
 from minicast.experiments.sweeps.study import Study
 
 _MOST_PANELS, _COLUMNS = 24, 3
@@ -46,7 +46,7 @@ def distribution_figure(study: Study, metric: str, label: str) -> Figure:
     figure, all_axes = _panels(study.keys, points, sharex=True)
     for place, (axes, point) in enumerate(zip(all_axes, points, strict=True)):
         for number, policy in enumerate(study.policies):
-            values = [*study.values(metric).get((point, policy), {}).values()]
+            values = [*study.of(metric, policy, point).values()]
             charts.distribution(axes, values, policy, color=charts.colour(number), linestyle=_DASHES[number % 4])
         axes.set(xlabel=label, ylabel="" if place % _COLUMNS else f"{study.unit.title()}s at or below (%)")
     _add_legend(figure, study)
@@ -69,9 +69,9 @@ def _draw_means(axes: Axes, study: Study, metric: str, points: list[Point]) -> N
     # Side by side, so that one policy's interval does not hide another's.
     apart = (0.25 if is_joined else 0.6) / len(study.policies)
     for number, policy in enumerate(study.policies):
-        found = [study.mean(metric, point, policy) for point in points]
-        means = np.array([each[0].mean if each else np.nan for each in found])
-        lows, highs = np.array([study.interval(metric, each[0]) if each else (np.nan, np.nan) for each in found]).T
+        found = [study.mean(metric, policy, point) for point in points]
+        means = np.array([each.mean if each else np.nan for each in found])
+        lows, highs = np.array([study.interval(metric, each) if each else (np.nan, np.nan) for each in found]).T
         places = np.arange(len(points)) + (apart * (number - (len(study.policies) - 1) / 2) if study.keys else number)
         colour, marker = charts.colour(number), charts.marker(number)
         axes.vlines(places, lows, highs, color=colour, linewidth=1.2)

@@ -2,40 +2,60 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from minicast.common.errors import writing
-from minicast.experiments.reporting import charts
-from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Drawing, Drawings, Table
+from minicast.common.grouping import grouped
+from minicast.experiments.reporting import charts, estimates
+from minicast.experiments.reporting.blocks import Across, Answer, Block, Cell, Chapter, Drawing, Drawings, Noted, Table
 from minicast.experiments.reporting.page import write_chapters
 from minicast.experiments.reporting.wording import PARTIAL_MARK, counted
-from minicast.experiments.results.statistics import Estimate, Point
+from minicast.experiments.results.metric import Metric
+from minicast.experiments.results.pooling import Point
+from minicast.experiments.results.standings import Standing, standing
+from minicast.experiments.results.statistics import Estimate
 from minicast.experiments.sweeps.latex import latex_table
 from minicast.experiments.sweeps.plots import distribution_figure, means_figure
 from minicast.experiments.sweeps.study import Study
 
 _MOST_LISTED = 50
-Found = Callable[[str, Point, str], tuple[Estimate, int] | None]
+Cells = dict[tuple[Point, str], list[Noted]]
+"""By point and policy, one for each metric."""
+Standings = dict[Point, list[Standing | None]]
+Found = Callable[[str, str, Point], tuple[Estimate | None, int]]
+"""From a metric's name, a policy and a point: a figure, and the number of values behind it."""
 
 
-def publish_study(folder: Path, title: str, study: Study, labels: Mapping[str, str], main: list[str]) -> None:
-    """`labels` has the metrics to plot. The `main` ones also go into the tables, and get a distribution."""
-    labels = {metric: label for metric, label in labels.items() if study.values(metric)}
+def publish_study(folder: Path, title: str, study: Study, plotted: list[Metric], main: list[str]) -> None:
+    """The `main` metrics also go into the tables, and get a distribution."""
+    known = {each.name: each for each in plotted if study.values(each.name)}
+    labels = {name: estimates.title_of(each) for name, each in known.items()}
     main = [each for each in main if each in labels]
-    columns, rows = [*study.keys, "Policy", *(labels[each] for each in main)], [*_rows(study, main, study.mean)]
+    metrics, baseline = [known[each] for each in main], study.policies[0]
+    means = _cells(study, metrics, lambda *at: (study.mean(*at), len(study.of(*at))))
     basis = f"Means over {counted(study.units, study.unit)}" + ", with 95% intervals" * (study.units > 1) + "."
-    if any(PARTIAL_MARK in cell for row in rows for cell in row):
+    if any(PARTIAL_MARK in cell.text for row in means.values() for cell in row):
         basis += f" {PARTIAL_MARK} Some gave no value, as when a run failed or nothing played, which can flatter."
+    columns = [*study.keys, "Policy", *(labels[each] for each in main)]
+    rows = [[*point, policy, *map(str, cells)] for (point, policy), cells in means.items()]
     with writing(folder / "table.tex"):
         (folder / "table.tex").write_text(latex_table(columns, rows, len(study.keys) + 1, basis), "utf-8", "replace")
-    results: list[Block] = [Table(columns, rows, basis, whole=True)] if rows else []
-    if gains := [*_rows(study, main, study.gain, "+")]:
-        caption = f"Each policy less {study.policies[0]}, paired by {study.unit}. * Its interval leaves out 0."
-        results.append(Table(columns, gains, caption, whole=True))
-    chapters = [Chapter("Results", _standing(study), [*results, *_troubles(study)])]
+
+    def gain(metric: str, policy: str, point: Point) -> tuple[Estimate | None, int]:
+        return study.gain(metric, policy, baseline, point), len(study.pairs(metric, policy, baseline, point))
+
+    standings = {point: [_ranked(study, each, point) for each in metrics] for point in study.points}
+    results: list[Block] = [_table(study, metrics, means, basis, standings)] if means else []
+    if gains := _cells(study, metrics, gain, "+"):
+        caption = f"Each policy less {baseline}, paired by {study.unit}."
+        if study.units > 1:
+            caption += f" A tick is better and a cross worse, beyond the noise. {estimates.CHANCE}"
+        results = [_answer(study, standings), *results, _table(study, metrics, gains, caption, {})]
+    chapters = [Chapter("Results", _overview(study), [*results, *_troubles(study)])]
     with charts.house_style():
         for metric in [*main, *(each for each in labels if each not in main)]:
             drawings = [_save(folder / "plots", metric, means_figure(study, metric, labels[metric]))]
@@ -53,21 +73,56 @@ def _save(folder: Path, metric: str, figure: Figure) -> Drawing:
     return Drawing((folder / f"{metric}.svg").read_bytes(), f"{folder.name}/{metric}.pdf")
 
 
-def _rows(study: Study, metrics: list[str], find: Found, sign: str = "") -> Iterator[list[str]]:
-    decimals = [_decimals(study, metric) for metric in metrics]
+def _cells(study: Study, metrics: list[Metric], find: Found, sign: str = "") -> Cells:
+    """With a sign, the figures are differences."""
+    decimals = {each: _decimals(study, each.name) for each in metrics}
 
-    def text(found: tuple[Estimate, int] | None, places: int) -> str:
+    def cell(metric: Metric, found: Estimate | None, count: int) -> Noted:
         if found is None:
-            return "\N{EN DASH}"
-        (mean, margin), count = found
+            return Noted("\N{EN DASH}")
+        (mean, margin), places = found, decimals[metric]
         written = f"{mean:{sign}z.{places}f}" + ("" if margin is None else f" ± {margin:.{places}f}")
-        marks = PARTIAL_MARK * (count < study.units) + "*" * bool(sign and found[0].excludes_zero)
-        return written.replace("-", "\N{MINUS SIGN}") + marks
+        change = estimates.change_cell(metric, found) if sign else None
+        text = written.replace("-", "\N{MINUS SIGN}") + PARTIAL_MARK * (count < study.units)
+        return Noted(text, tone=change.tone if change else None)
 
-    for point in study.points:
-        for policy in study.policies:
-            if any(found := [find(metric, point, policy) for metric in metrics]):
-                yield [*point, policy, *map(text, found, decimals)]
+    cells = {}
+    for point, policy in product(study.points, study.policies):
+        found = [find(each.name, policy, point) for each in metrics]
+        if any(count for _, count in found):
+            cells[point, policy] = [cell(metric, *each) for metric, each in zip(metrics, found, strict=True)]
+    return cells
+
+
+def _ranked(study: Study, metric: Metric, point: Point) -> Standing | None:
+    """A policy whose viewers got nothing is not ranked by a figure that leaves them out."""
+    failed = [each for each in study.policies if any(study.of("viewers_without_picture", each, point).values())]
+    return standing(study, metric, point, failed if metric.of_what_arrived else ())
+
+
+def _table(study: Study, metrics: list[Metric], cells: Cells, caption: str, standings: Standings) -> Table:
+    rows: list[list[Cell]] = []
+    for point, own in grouped(cells, lambda at: at[0]).items():
+        rows += [[Across(_name(study, point))]] if point else []
+        rows += [[policy, *cells[point, policy]] for _, policy in own]
+        if any(standings.get(point, ())):
+            rows.append(["Best" if study.units > 1 else "Ahead", *map(estimates.best_cell, standings[point])])
+    return Table(["Policy", *map(estimates.name_cell, metrics)], rows, caption, whole=True)
+
+
+def _answer(study: Study, standings: Standings) -> Answer:
+    answers = {at: estimates.answer([*filter(None, own)], study.units, study.unit) for at, own in standings.items()}
+    if len(answers) == 1:
+        return answers[study.points[0]]
+    outcomes = grouped(answers, lambda point: answers[point].text)
+    if len(outcomes) == 1:
+        return Answer(next(iter(outcomes)), [f"That holds at each of the grid's {len(answers)} points."])
+    points = [f"At {'; '.join(_name(study, point) for point in own)}: {text}" for text, own in outcomes.items()]
+    return Answer("The outcome depends on the point of the grid.", points)
+
+
+def _name(study: Study, point: Point) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in zip(study.keys, point, strict=True))
 
 
 def _decimals(study: Study, metric: str) -> int:
@@ -76,21 +131,21 @@ def _decimals(study: Study, metric: str) -> int:
     return min(4, max(0, 2 - math.floor(math.log10(largest)))) if largest else 0
 
 
-def _standing(study: Study) -> str:
+def _overview(study: Study) -> str:
     counts = Counter(row["verdict"] if row["status"] == "complete" else row["status"] for row in study.rows)
     engine = "Emulated" if study.rows[0]["engine"] == "emulation" else "Modelled, without real packets or pictures"
     text = f"{engine}: {counted(len(study.rows), 'cell')}, {', '.join(f'{n} {word}' for word, n in counts.items())}."
     if counts.keys() - {"ok", "degraded"}:
         text += " Only those that are ok or degraded are in the figures."
     if study.are_seeds_alike:
-        text += " Every seed gave the same figures, so nothing in this scenario is drawn at random."
+        text += f" {estimates.SEEDS_ALIKE}"
     if judged := [row["expectations_met"] for row in study.rows if "expectations_met" in row]:
         text += f" Expectations are met in {sum(judged)} of {len(judged)}."
     return text
 
 
 def _troubles(study: Study) -> list[Table]:
-    columns = [*study.grid, "policy", "seed", "verdict", "error", "unmet", "folder"]
+    columns = ["folder", *study.grid, "policy", "seed", "verdict", "error", "unmet"]
     troubled = [row for row in study.rows if row["verdict"] != "ok" or row.get("unmet")]
     rows: list[list[Cell]] = [[row.get(column) for column in columns] for row in troubled[:_MOST_LISTED]]
     caption = f"Cells that need a look: {len(rows)} of {len(troubled)}. results.csv has all."

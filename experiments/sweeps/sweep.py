@@ -5,11 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from minicast.experiments.reporting.wording import label_of, with_unit
 from minicast.experiments.results import playback
 from minicast.experiments.results.evaluation import metrics_of
 from minicast.experiments.results.folder import hand_to_user, missing_folders
-from minicast.experiments.results.statistics import Row, paired_differences
+from minicast.experiments.results.pooling import Row
 from minicast.experiments.results.tables import write_csv
 from minicast.experiments.sweeps.dispatch import outcomes
 from minicast.experiments.sweeps.grid import Cell, SweepSettings, load_sweep
@@ -17,7 +16,7 @@ from minicast.experiments.sweeps.parcels import Packer
 from minicast.experiments.sweeps.report import publish_study
 from minicast.experiments.sweeps.store import SweepFolder
 from minicast.experiments.sweeps.study import COLUMNS as POOLED_COLUMNS
-from minicast.experiments.sweeps.study import Study
+from minicast.experiments.sweeps.study import Study, paired_differences
 from minicast.topologies.testbed.machine import check_prerequisites
 
 _COMPARISON_COLUMNS = ["metric", "policy", "baseline", "pairs", "baseline_mean", "difference", "ci95_low", "ci95_high"]
@@ -77,8 +76,5 @@ def _publish(file: Path, folder: Path, settings: SweepSettings, cells: list[Cell
     write_csv(folder / "pooled.csv", study.keys + POOLED_COLUMNS, study.table(measured))
     headline = [name for name, each in declared.items() if each.label]
     own = [name for name in headline if declared[name] not in playback.METRICS]
-    labels = {
-        name: with_unit(label, declared[name].unit) if (label := declared[name].label) else label_of(name)
-        for name in settings.metrics or headline
-    }
-    publish_study(folder, file.stem, study, labels, settings.metrics or [*own, *_MAIN_METRICS])
+    plotted = [declared[name] for name in settings.metrics or headline]
+    publish_study(folder, file.stem, study, plotted, settings.metrics or [*own, *_MAIN_METRICS])

@@ -9,6 +9,12 @@ LESS_TRAFFIC = "Lower the rates or the number of links in use, stop other progra
 LESS_WORK = "Use fewer viewers or smaller pictures, stop other programs, or use more cores."
 
 
+def keep_worst(measurements: Measurements, name: str, value: float) -> float:
+    """For a check that is made in several places. Gives the value back."""
+    measurements[name] = max(value, measurements.get(name) or 0.0)
+    return value
+
+
 class Finding(NamedTuple):
     verdict: Literal["degraded", "invalid"]
     reason: str

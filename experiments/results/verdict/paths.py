@@ -44,6 +44,7 @@ def check_paths(run: Run, measurements: Measurements) -> Iterator[Finding]:
         return
     worst = max(paths, key=lambda path: (path.share, abs(path.error_ms)))
     measurements["worst_path_error_ms"], measurements["worst_path_delay_ms"] = worst.error_ms, worst.delay_ms
+    measurements["worst_path_error_share"] = worst.share
     what = "the round trip" if worst.is_round_trip else "the delay"
     cause = (
         f"Between {' and '.join(worst.hosts)}, through {worst.switches} switch{'es' * (worst.switches != 1)}, "

@@ -15,7 +15,7 @@ _TIME_TO_START_S = 4.0
 
 
 def check_players(run: Run, measurements: Measurements) -> Iterator[Finding]:
-    yield from _starved_sender(run)
+    yield from _starved_sender(run, measurements)
     has_own_encoder = run.scenario.video.encoder is not None
     if not has_own_encoder and not any(kind.in_browser for kind in run.scenario.viewers.kinds()):
         return
@@ -41,11 +41,12 @@ def check_players(run: Run, measurements: Measurements) -> Iterator[Finding]:
             yield Finding("invalid", f"At {viewing.viewer}, {viewing.player} {fault}. Check its page and its settings.")
 
 
-def _starved_sender(run: Run) -> Iterator[Finding]:
+def _starved_sender(run: Run, measurements: Measurements) -> Iterator[Finding]:
     """libwebrtc sends worse pictures when it lacks CPU, which would pass for the network's doing."""
     if worst_s := max((each.cpu_limited_s for each in run.events(SenderLimited)), default=0.0):
         reason = f"For {worst_s:.1f} s, the WebRTC sender lowered its pictures for want of CPU. {LESS_WORK}"
-        yield from STARVED_SENDER_SHARE.check(worst_s / run.scenario.duration, reason)
+        share = measurements["starved_sender_share"] = worst_s / run.scenario.duration
+        yield from STARVED_SENDER_SHARE.check(share, reason)
 
 
 def _own_fault(run: Run, viewing: Viewing) -> str | None:

@@ -44,7 +44,8 @@ def check_probes(run: Run, measurements: Measurements) -> Iterator[Finding]:
     reason = f"{cause}: the machine adds delay of its own. {LESS_TRAFFIC}"
     findings = [*PROBE_ERROR_P50_MS.check(median_ms, reason)]
     if pause_ms <= PAUSE_MS.invalid:  # otherwise the tail and the mean are that pause over again
-        findings += RELATIVE_PROBE_ERROR.check(mean_ms / _typical_round_trip_ms(run), reason)
+        share = measurements["probe_error_mean_share"] = mean_ms / _typical_round_trip_ms(run)
+        findings += RELATIVE_PROBE_ERROR.check(share, reason)
         findings += PROBE_ERROR_P99_MS.check(tail_ms, reason)
     yield from sorted(findings)[-1:]
 

@@ -6,7 +6,7 @@ from statistics import fmean
 from minicast.common.events.evidence import RadioReport
 from minicast.common.grouping import grouped
 from minicast.experiments.results.run import Run
-from minicast.experiments.results.verdict.findings import Finding, Measurements
+from minicast.experiments.results.verdict.findings import Finding, Measurements, keep_worst
 from minicast.experiments.results.verdict.losses import DROPPED_FRAME_SHARE
 from minicast.experiments.results.verdict.probes import (
     LATE_FRAME_SHARE,
@@ -52,15 +52,16 @@ def _check_lag(
     frame_lag_s = sum(each.frames * each.frame_lag_s for each in reports) / max(frames, 1)
     mean_ms = 1e3 * max(fmean(each.lag_s for each in reports), frame_lag_s)
     worst_ms = 1e3 * max(each.worst_lag_s for each in reports)
-    for name, value in (("radio_lag_mean_ms", mean_ms), ("radio_lag_max_ms", worst_ms)):
-        measurements[name] = max(value, measurements.get(name) or 0.0)
-    late_share = sum(each.late for each in reports) / max(frames, 1)
+    keep_worst(measurements, "radio_lag_mean_ms", mean_ms)
+    keep_worst(measurements, "radio_lag_max_ms", worst_ms)
+    lag_share = keep_worst(measurements, "radio_lag_share", 2 * mean_ms / round_trip_ms)
+    late_share = keep_worst(measurements, "radio_late_share", sum(each.late for each in reports) / max(frames, 1))
     reason = (
         f"In the cell {cell}, ns-3 ran {mean_ms:.1f} ms behind on average and {worst_ms:.0f} ms at worst, and held "
         f"{late_share:.1%} of the packets more than 10 ms too long. {_REMEDY}"
     )
     findings = [
-        *RELATIVE_PROBE_ERROR.check(2 * mean_ms / round_trip_ms, reason),
+        *RELATIVE_PROBE_ERROR.check(lag_share, reason),
         *PAUSE_MS.check(worst_ms, reason),
         *LATE_FRAME_SHARE.check(late_share, reason),
     ]
@@ -71,5 +72,6 @@ def _check_drops(cell: str, reports: list[RadioReport], measurements: Measuremen
     dropped = sum(each.dropped for each in reports)
     measurements["unintended_drops"] = dropped + (measurements.get("unintended_drops") or 0)
     share = dropped / max(dropped + sum(each.frames for each in reports), 1)
+    keep_worst(measurements, "worst_drop_share", share)
     cause = f"The machine dropped {dropped} packets ({share:.2%}) between the kernel and ns-3, in the cell {cell}"
     yield from DROPPED_FRAME_SHARE.check(share, f"{cause}. {_REMEDY}")

@@ -17,6 +17,8 @@ METRICS = [
         "higher",
         "The mean over viewers and slots, by the level of each segment. One that never arrived counts 0.",
         "Satisfaction",
+        basis="mean over viewers and slots",
+        scale="points",
     ),
     Metric(
         "satisfaction_of_optimum_pct",
@@ -24,8 +26,16 @@ METRICS = [
         "higher",
         "The mean over viewers who have an optimum. One that eats into its headroom or buffer can pass 100%.",
         "Of the optimum",
+        basis="mean over viewers",
     ),
-    Metric("spend_of_budget_pct", "measured", None, "A viewer's bill over its budget, on average.", "Budget spent"),
+    Metric(
+        "spend_of_budget_pct",
+        "measured",
+        None,
+        "A viewer's bill over its budget, on average.",
+        "Budget spent",
+        basis="mean over viewers",
+    ),
     Metric(
         "optimal_satisfaction",
         "planned",

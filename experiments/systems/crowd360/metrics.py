@@ -21,6 +21,7 @@ METRICS = [
         "lower",
         "From sending a tile to hearing that it is done, as a mean. A late or lost task counts as its deadline.",
         "Task delay",
+        basis="mean over tasks",
     ),
     Metric(
         "crowd_delivery_delay_ms",
@@ -29,6 +30,7 @@ METRICS = [
         "The slowest tile's time from matching to arrival, as a mean over requesters and chunks.",
         "Delivery delay",
         True,
+        basis="mean over requesters and chunks",
     ),
     Metric(
         "crowd_lowest_share_pct",
@@ -36,6 +38,7 @@ METRICS = [
         "higher",
         "The least share of its online rounds in which any device had a task.",
         "Lowest device share",
+        basis="least of all devices",
     ),
     Metric(
         "crowd_delivery_offload_pct",
@@ -43,6 +46,7 @@ METRICS = [
         "higher",
         "Tiles that devices sent in place of the base station.",
         "Tiles from devices",
+        basis="share of all tiles",
     ),
     Metric(
         "crowd_missing_tiles",
@@ -51,6 +55,7 @@ METRICS = [
         "Tiles that a requester asked for and lacked when their chunk played.",
         "Missing tiles",
         True,
+        basis="total count, all requesters",
     ),
     Metric("crowd_task_delay_last_third_ms", "measured", "lower", "The task delay in the last third of the rounds."),
     Metric("crowd_task_cost_ms", "measured", "lower", "The mean blend of a task's delay and its upload's."),

@@ -12,7 +12,15 @@ from minicast.experiments.results.run import Run
 from minicast.experiments.systems.edge.analysis import Analysis
 
 METRICS = [
-    Metric("edge_planned_vmaf", "planned", "higher", "The decisions' mean over time.", "Audience quality, planned"),
+    Metric(
+        "edge_planned_vmaf",
+        "planned",
+        "higher",
+        "The decisions' mean over time.",
+        "Audience quality, planned",
+        basis="mean over time",
+        scale="VMAF, 0 to 100",
+    ),
     Metric("edge_bound_vmaf", "planned", None, "The upper bound on the decisions' audience quality, over time."),
     Metric(
         "edge_offered_vmaf",
@@ -20,6 +28,8 @@ METRICS = [
         "higher",
         "Of the versions that the MPDs listed, by each channel's VMAF, over time. A lost one counts while listed.",
         "Audience quality, offered",
+        basis="mean over time",
+        scale="VMAF, 0 to 100",
     ),
     Metric("edge_viewers_planned_vmaf", "planned", "higher", "Planned for the segments of `edge_received_vmaf`."),
     Metric(
@@ -30,8 +40,18 @@ METRICS = [
         "Stalls do not lower it. Null in the model.",
         "Viewers' quality, received",
         of_what_arrived=True,
+        basis="mean over frames played",
+        scale="VMAF, 0 to 100",
     ),
-    Metric("edge_cost", "planned", "lower", "What the edge servers charge for the decisions, over time.", "Edge cost"),
+    Metric(
+        "edge_cost",
+        "planned",
+        "lower",
+        "What the edge servers charge for the decisions, over time.",
+        "Edge cost",
+        basis="mean over time",
+        scale="price units",
+    ),
     Metric("edge_budget", "nominal", None, "The most that a decision may cost."),
     Metric("edge_tasks", "planned", None, "The versions that the decisions make, as a mean over time."),
     Metric("edge_decisions", "measured", None, "How many times the allocator decided."),
@@ -59,6 +79,7 @@ METRICS = [
         "The longest time from a server's death until its channels' reassigned versions reached the origin and their "
         "viewers' last stall ended. Null if that never happened.",
         "Recovery from failure",
+        basis="longest of all failures",
     ),
     Metric(
         "edge_reached_pairs",

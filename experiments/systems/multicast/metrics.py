@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from minicast.algorithms.multicast.events import CacheRequest, LayerAsked, LayersReceived, Repaired, Subscribed
-from minicast.algorithms.multicast.utility import total_utility
+from minicast.algorithms.multicast.utility import CEILING, total_utility
 from minicast.common.events.playback import Played, Requested, ViewerJoined
 from minicast.common.events.testbed import Traffic
 from minicast.controller.multicast.routes import direction_name
@@ -25,16 +25,34 @@ METRICS = [
         None,
         "The stated rate of the layers that viewers asked for or joined, over all segments. Compare `bitrate_kbps`.",
         "Requested",
+        basis="mean over segments",
     ),
-    Metric("utility_mean", "nominal", "higher", "Of the layers' stated rates, over all video played.", "Utility", True),
+    Metric(
+        "utility_mean",
+        "nominal",
+        "higher",
+        "Of the layers' stated rates, over all video played.",
+        "Utility",
+        True,
+        basis="mean over the video played",
+        scale=f"points, up to {CEILING:g}",
+    ),
     Metric(
         "demand_error_pct",
         "measured",
         "lower",
         "The mean distance of the players' demands from the continuous optimum.",
         "Demand off the optimum",
+        basis="mean over players' demands",
     ),
-    Metric("backbone_mb", "measured", "lower", "All bytes on links between switches.", "Carried between switches"),
+    Metric(
+        "backbone_mb",
+        "measured",
+        "lower",
+        "All bytes on links between switches.",
+        "Carried between switches",
+        basis="total of the run",
+    ),
     Metric("layers_mean", "measured", "higher", "The number of layers, over all video played."),
     Metric(
         "settling_max_rounds",

@@ -26,15 +26,30 @@ from minicast.experiments.results.run import Run
 from minicast.experiments.systems.relay.setup import RelaySetup
 
 METRICS = [
-    Metric("path_cost_ms", "measured", "lower", "The probed cost per viewer of the paths in use.", "Path cost"),
+    Metric(
+        "path_cost_ms",
+        "measured",
+        "lower",
+        "The probed cost per viewer of the paths in use.",
+        "Path cost",
+        basis="mean per viewer",
+    ),
     Metric(
         "upload_delay_p50_ms",
         "measured",
         "lower",
         "From a segment's last frame to its acknowledgement, retries included.",
         "Median upload delay",
+        basis="over all segments",
     ),
-    Metric("upload_delay_p95_ms", "measured", "lower", "The same, at the 95th pct.", "95th percentile upload delay"),
+    Metric(
+        "upload_delay_p95_ms",
+        "measured",
+        "lower",
+        "The same, at the 95th pct.",
+        "95th percentile upload delay",
+        basis="over all segments",
+    ),
     Metric(
         "upload_throughput_kbps",
         "measured",

@@ -5,7 +5,7 @@ import pytest
 from minicast.common.events import EventLog
 from minicast.common.events.playback import Played, TunedIn
 from minicast.common.events.segments import Encoded, Stored
-from minicast.experiments.reporting.ablation import ablation_chapters
+from minicast.experiments.reporting.ablation import ablation_table
 from minicast.experiments.reporting.waterfall import waterfall_chapters
 from minicast.experiments.results.ablation import ablation_of
 from minicast.experiments.results.run import Run
@@ -67,10 +67,12 @@ def test_an_ablation_sets_each_run_against_the_whole_chain_of_its_seed(tmp_path)
 
     runs = [run("a", "1", 3000), run("b", "1", 2900, "edge"), run("c", "2", 4000), run("d", "2", 3700, "edge")]
     runs.append(run("e", "2", 4500, "relay"))
-    ablation, label = ablation_of(runs), "Viewers: median latency (ms)"
-    assert ablation.whole[label] == 3500
-    assert {system: changes[label] for system, changes in ablation.changes.items()} == {"edge": 200, "relay": -500}
-    assert [label, 3500, "+200", "-500"] in ablation_chapters(runs)[0].blocks[0].rows
+    ablation, name = ablation_of(runs), "viewer.latency_p50_ms"
+    assert ablation.whole[name].mean == 3500
+    assert ablation.changes["edge"][name] == pytest.approx((200, 12.706 * 100), abs=0.1)
+    assert ablation.changes["relay"][name] == (-500, None)
+    rows = [[*map(str, row)] for row in ablation_table(ablation).rows]
+    assert ["Viewers: median latency (ms)", "3,500 ± 6,400", "-500", "+200 ± 1,300"] in rows
     assert ablation_of(runs[::2][:2]) is None
 
 

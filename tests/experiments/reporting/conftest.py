@@ -1,6 +1,7 @@
 import pytest
 
 from minicast.common.events import EventLog
+from minicast.experiments.reporting import charts
 from minicast.experiments.results.run import Run
 from minicast.experiments.scenario.schema import Scenario
 
@@ -20,6 +21,12 @@ def network_of():
         }
 
     return describe
+
+
+@pytest.fixture
+def blank_charts(monkeypatch):
+    """Laying charts out is most of a page's time, which a test of its words and tables can save."""
+    monkeypatch.setattr(charts, "render", lambda *_, **__: b'<svg xmlns="http://www.w3.org/2000/svg"/>')
 
 
 @pytest.fixture

@@ -7,9 +7,11 @@ import pytest
 from lxml import etree
 from PIL import Image
 
+from minicast import experiments
 from minicast.common.events.testbed import Exited, Started
 from minicast.experiments.reporting import page
 from minicast.experiments.reporting.blocks import Chapter, Picture, Pictures, Table
+from minicast.experiments.results.folder import ResultsFolder
 from minicast.experiments.results.run import Fidelity
 
 MARKUP = '<script>alert(1)</script> & "$\\frac{" {{ 7 * 7 }} 東京'
@@ -41,14 +43,15 @@ def chart_texts(element):
     return [text.text for image in charts for text in etree.fromstring(content(image)).iter("{*}text")]
 
 
-def test_a_modelled_comparison_is_complete_and_self_contained(run_scenario, tmp_path):
-    runs = run_scenario("live", "--policy", "bola,throughput", "--duration", "8s", command="model", report=True)
-    report = lxml.html.parse(str(runs[0].folder.parent / "report.html")).getroot()
+def test_a_modelled_comparison_is_complete_and_self_contained(tmp_path):
+    experiments.model("live", policy="bola,throughput", duration="6s", settings={"viewers.count": 1}, out=tmp_path)
+    runs, report = ResultsFolder.open(tmp_path).runs, lxml.html.parse(str(tmp_path / "report.html")).getroot()
     assert FAULT not in words(report)
     assert "model simulated, without real packets" in words(report)
     table = rows(section(report, "Comparison"))
-    assert table[0] == ["Run", "bola", "throughput"]
-    assert ["Median latency (ms)", *(f"{run.metrics['latency_p50_ms']:,.0f}" for run in runs)] in table
+    assert table[0] == ["", "Ahead", "bola", "throughput"]
+    assert table[2][0] == "Median latency (ms) over all frames shown; lower is better"
+    assert table[2][2:] == [f"{run.metrics['latency_p50_ms']:,.0f}" for run in runs]
     assert len(report.xpath("//section[starts-with(h2, 'What the viewers saw')]")) == 2
     assert {"broadcaster", "origin", "viewer1"} <= set(chart_texts(section(report, "Network")))
     for address in report.xpath("//@src | //@href"):
@@ -70,20 +73,24 @@ def test_users_text_stays_text(make_run, network_of, tmp_path):
     assert FAULT not in words(report)
     assert report.findtext(".//h1") == MARKUP
     assert "</pre><script>\ufffd" in words(section(report, "Commands"))
-    assert {f"{MARKUP} *", "$\\x<b>&$ "} <= set(chart_texts(report))
+    assert MARKUP in rows(section(report, "Comparison"))[0]
+    assert "$\\x<b>&$ " in chart_texts(report)
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_the_verdict_and_the_error_come_before_the_figures(make_run, tmp_path):
     fidelity = Fidelity("invalid", ["The data plane paused."], {"longest_pause_ms": 1040.2, "starved_share": 0.25})
     metrics = {"latency_p50_ms": 3210.4, "stall_s": 0, "startup_s": None}
     run = make_run(status="failed", error="origin died", fidelity=fidelity, metrics=metrics)
-    summary = words(open_report([run], tmp_path).get_element_by_id("summary"))
-    expected = ["origin died", "Fidelity: invalid", "paused", "(ms) 1,040", "Starved (%) 25", "3,210 ms", "Stalled0 s"]
+    summary = words(open_report([run], tmp_path).find(".//main")).partition("Network")[0]
+    expected = ["origin died", "Fidelity: invalid", "paused", "3,210 ms over all frames", "Stalled 0 s mean per viewer"]
+    expected += ["probes1,040 ms100 ms500 ms", "core25%15%60%"]
     places = [summary.index(text) for text in expected]
     assert places == sorted(places)
     assert "Start-up" not in summary
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_a_comparison_has_its_worst_verdict_and_marks_what_was_not_measured(make_run, tmp_path):
     late = Fidelity("degraded", ["Late.", "Busy."])
     good = make_run(policy="good", metrics={"stall_s": 0.5}, notes=["shared", "own"])
@@ -91,14 +98,11 @@ def test_a_comparison_has_its_worst_verdict_and_marks_what_was_not_measured(make
     report = open_report([good, bad], tmp_path)
     assert "Fidelity: degraded" in words(report)
     assert "bad (degraded): Late. 1 moreBusy." in words(report)
-    assert rows(section(report, "Comparison"))[1:] == [
-        ["Stalled (s)", "0.5", "\N{EN DASH}"],
-        ["Fidelity", "ok", "degraded"],
-    ]
-    assert {"bad *", "not measured"} <= set(chart_texts(section(report, "Comparison")))
+    assert [row[2:] for row in rows(section(report, "Comparison"))[2:]] == [["0.5", "\N{EN DASH}"], ["ok", "degraded"]]
     assert [words(note) for note in section(report, "Notes").iter("li")] == ["shared", "good: own"]
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_many_seeds_are_all_tabled_and_averaged_but_not_all_drawn(make_run, tmp_path):
     runs = [
         make_run(scenario={"seed": seed}, policy=policy, metrics={"stall_s": seed})
@@ -106,8 +110,8 @@ def test_many_seeds_are_all_tabled_and_averaged_but_not_all_drawn(make_run, tmp_
         for policy in ("one", "two")
     ]
     report = open_report(runs, tmp_path)
-    assert len(rows(section(report, "Comparison"))) == 1 + 8
-    assert chart_texts(section(report, "Comparison")).count("mean 2.5") == 2
+    assert len(rows(section(report, "Details"))) == 1 + 8
+    assert rows(section(report, "Comparison"))[2][1:] == ["level", "2.5 ± 2.1", "2.5 ± 2.1"]
     assert len(report.xpath("//h2[@class='run']")) == 2
 
 

@@ -109,6 +109,7 @@ def test_format_1_has_no_bytes_or_failures_to_give(stored):
     assert run.metrics["failed_fetches"] is None
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_a_comparison_marks_the_figures_that_failed_viewers_dropped_out_of(stored, tmp_path):
     runs = [
         stored(watching(range(19)) + watching(numbers, "b"), policy=policy)
@@ -118,9 +119,10 @@ def test_a_comparison_marks_the_figures_that_failed_viewers_dropped_out_of(store
     assert report.xpath("//*[@id='summary']/*[1]//strong/text()") == [
         "unfair: 1 of 2 viewers (b) never got a picture in 20 s of waiting."
     ]
-    rows = {row[0].text: [cell.text for cell in row[1:]] for row in report.xpath("//section[h2='Comparison']//tr")}
-    assert rows["Bitrate (kbit/s)"] == ["500", "\N{DAGGER}500"]
-    assert rows["Delivered (kbit/s)"] == ["72", "36"]
+    means = report.xpath("(//section[h2='Comparison']//table)[1]//tr")
+    rows = {(row[0].text or "").strip(): [cell.text_content() for cell in row[1:]] for row in means}
+    assert rows["Bitrate (kbit/s)"] == ["", "500", "\N{DAGGER}500"]
+    assert rows["Delivered (kbit/s)"] == ["fair", "72", "36"]
 
 
 def test_an_ablation_credits_no_system_with_the_survivors_figures(stored):
@@ -128,8 +130,8 @@ def test_an_ablation_credits_no_system_with_the_survivors_figures(stored):
     whole.scenario = load_scenario("end-to-end")
     without.scenario = load_scenario("end-to-end", [parse_setting("relay.enabled=false")])
     changes = ablation_of([whole, without]).changes["relay"]
-    assert (changes["Viewers without picture"], changes["Delivered (kbit/s)"]) == (1, -36)
-    assert changes["Viewers: bitrate (kbit/s)"] is None
+    assert (changes["viewers_without_picture"].mean, changes["delivered_kbps"].mean) == (1, -36)
+    assert changes["viewer.bitrate_kbps"] is None
 
 
 @pytest.mark.parametrize("decodes", [True, False])

@@ -1,7 +1,9 @@
 import gzip
 import math
 from dataclasses import replace
+from pathlib import Path
 
+import lxml.html
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -10,8 +12,10 @@ from hypothesis import strategies as st
 from minicast.common.errors import InputError
 from minicast.experiments.reporting import charts
 from minicast.experiments.reproduce.claims import POSITIVE, Assumption, Claim, PaperFigure, Study
+from minicast.experiments.reproduce.emulated import COMPARED_POLICIES
 from minicast.experiments.reproduce.findings import write_findings
 from minicast.experiments.reproduce.manual_page import write_page
+from minicast.experiments.reproduce.papers import PAPERS, references
 from minicast.experiments.reproduce.public_data import PublicData
 from minicast.experiments.reproduce.rows import counted_rows, tally
 from minicast.experiments.results.statistics import Estimate
@@ -115,9 +119,42 @@ def test_findings_are_written_as_a_page_figures_and_tables(tmp_path):
     assert " ".join(claims) == "system where quantity paper_low paper_high model model_ci95 emulated verdict why"
     assert pd.read_csv(tmp_path / "readings.csv")[["value", "model"]].to_numpy().tolist() == [["1 ms", 3]]
     assert sorted(path.name for path in (tmp_path / "figures").iterdir()) == ["relay-fig-1.pdf", "relay-fig-1.svg"]
-    assert "A &lt;curve&gt;" in (tmp_path / "report.html").read_text()
+    report = lxml.html.parse(str(tmp_path / "report.html")).getroot()
+    assert "A <curve>" in report.text_content()
+    assert report.get_element_by_id("relay").findtext("h2") == PAPERS["relay"].title
+    rows = report.xpath("//*[@id='relay']//tr[td[2]/span]")
+    assert [(row[1][0].get("class"), row[1][0].text) for row in rows] == [
+        ("mark good", "reproduced"),
+        ("mark absent", "lacking data"),
+    ]
+    assert [report.get_element_by_id(row.find(".//a").get("href")[1:]).text.strip() for row in rows] == [
+        "Fig. 1",
+        "Table I",
+    ]
+    assert {each[1:] for each in report.xpath("//a/@href")} <= set(report.xpath("//@id"))
     write_page(tmp_path / "papers.md", {"relay": study}, "minicast reproduce relay", quick=True)
     assert (tmp_path / "papers.md").read_text().endswith(markdown)
+
+
+@pytest.mark.parametrize(
+    ("claimed", "drawn", "is_linked"),
+    [
+        ("Figs 4, 8", "Fig. 8", True),
+        ("Fig. 10", "Figs 9 to 11", True),
+        ("Tables V, VI, Thm 2", "Table VI", True),
+        ("Tables V, VI, Thm 2", "Theorem 2", True),
+        ("Tables V, VI, Thm 2", "Table 2", False),
+        ("Fig. 1", "Fig. 14", False),
+        ("Algorithm 2", "Fig. 2", False),
+    ],
+)
+def test_a_claim_finds_the_figures_that_it_names(claimed, drawn, is_linked):
+    assert bool(references(claimed) & references(drawn)) == is_linked
+
+
+@pytest.mark.parametrize("system", COMPARED_POLICIES)
+def test_each_paper_has_the_title_that_its_page_cites(system):
+    assert PAPERS[system].title in " ".join((Path(__file__).parents[3] / f"docs/{system}.md").read_text().split())
 
 
 def test_public_data_is_found_at_any_depth_and_a_gzipped_twin_counts_once(tmp_path):

@@ -11,9 +11,9 @@ import pytest
 from distributed import Client
 
 from minicast import experiments
-from minicast.experiments.results.statistics import paired_differences
 from minicast.experiments.sweeps.grid import load_sweep
 from minicast.experiments.sweeps.parcels import Packer
+from minicast.experiments.sweeps.study import paired_differences
 
 SWEEP = """
 scenario: live
@@ -111,7 +111,13 @@ def test_a_slip_in_any_cell_is_refused_before_the_first_runs(tmp_path, old, new,
 def test_comparisons_pair_by_seed_and_leave_out_invalid_runs():
     values = {"a": [10, 20, 30, 40], "b": [11, 23, 32, 999]}
     rows = [
-        {"policy": policy, "seed": seed, "verdict": "invalid" if value == 999 else "ok", "stall_s": value}
+        {
+            "policy": policy,
+            "seed": seed,
+            "status": "complete",
+            "verdict": "invalid" if value == 999 else "ok",
+            "stall_s": value,
+        }
         for policy in values
         for seed, value in enumerate(values[policy])
     ]

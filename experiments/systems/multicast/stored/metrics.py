@@ -14,7 +14,12 @@ METRICS = [
     Metric("chunks_from_caches", "measured", "higher", "Stored chunks whose layers all came from caches."),
     Metric("chunks_from_source", "measured", "lower", "Stored chunks of which a source sent at least one layer."),
     Metric(
-        "cached_pct", "measured", "higher", "Of the bytes of stored chunks, those that caches provided.", "From caches"
+        "cached_pct",
+        "measured",
+        "higher",
+        "Of the bytes of stored chunks, those that caches provided.",
+        "From caches",
+        basis="share of all chunks' bytes",
     ),
     Metric("requests_merged", "measured", "higher", "Requests for a layer that a router had already asked for."),
     Metric("cache_paths_priced", "measured", None, "Times that the controller began to price a path from a cache."),
@@ -25,6 +30,7 @@ METRICS = [
         "higher",
         "The stored chunks that viewers in cells got, less all that the cells' links carried, by their own counters.",
         "Saved on the air",
+        basis="total of the run",
     ),
     Metric("layers_refused", "measured", None, "Times that a router cut a stored chunk short, as only HAVS does."),
 ]

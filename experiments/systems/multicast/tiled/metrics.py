@@ -19,8 +19,17 @@ METRICS = [
         "higher",
         "With `tiles`: the layers decoded, over every point of every view played. A tile that is lacking counts as 0.",
         "Layers in view",
+        basis="mean over the views played",
+        scale="layers",
     ),
-    Metric("view_shown_pct", "measured", "higher", "With `tiles`: the part of the view that had one.", "View shown"),
+    Metric(
+        "view_shown_pct",
+        "measured",
+        "higher",
+        "With `tiles`: the part of the view that had one.",
+        "View shown",
+        basis="mean over the views played",
+    ),
     Metric("tiles_unseen_pct", "nominal", "lower", "Of the played tiles' rates, those that never came into view."),
     Metric("tiles_demand_used_pct", "nominal", "higher", "The rates of the tiles chosen, against the demands split."),
     Metric(
