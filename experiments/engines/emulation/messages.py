@@ -37,13 +37,14 @@ class Order:
     pcap: bool
     prompt: bool
     """Whether to open Mininet's prompt, and run until the user leaves it."""
+    radio_program: Path | None = None
     is_held: bool = False
     """Whether to answer with `Built` first, and to take any message for the signal to start."""
 
 
 @dataclass(frozen=True)
 class Built:
-    radio_program: Path | None = None
+    """A held run waits at time 0."""
 
 
 @dataclass(frozen=True)
