@@ -27,7 +27,8 @@ from minicast.experiments.reporting.wording import format_number
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart, and two of Paul Tol's.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
-PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#332288", "#999933")
+INDIGO, BROWN = "#332288", "#661100"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INDIGO, BROWN)
 INK, GREY, PALE = "#1f2933", "#6b7785", "#dde3ea"
 """For text, for reference lines, and for backgrounds such as a link's capacity."""
 
@@ -35,6 +36,8 @@ _MARKERS = "osD^vP*X"
 WIDTH_IN = 10.0
 """The width of the page's column."""
 _MOST_POINTS = 1500
+_NOISE_SHARE, _NOISE = 1e-3, 1e-9
+"""An axis shorter than this share of its values, or than this at all, would show only how they were rounded."""
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 _STYLE: dict[Any, Any] = {
@@ -82,6 +85,11 @@ def marker(index: int) -> str:
 
 def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
+
+
+def text_colour(background: str) -> str:
+    """Whichever is easier to read on it."""
+    return "black" if background in (ORANGE, GREEN, PURPLE, SKY) else "white"
 
 
 def new_figure(
@@ -167,6 +175,13 @@ def shade(axes: Axes, spans_s: Iterable[tuple[float, float]], label: str | None 
         axes.dataLim.intervaly = limits
 
 
+def from_zero(*panels: Axes) -> None:
+    """Starts the vertical axis at 0, with room above the highest value. Call it after drawing."""
+    for axes in panels:
+        highest = axes.dataLim.y1
+        axes.set_ylim(0, 1.08 * highest if 0 < highest < math.inf else 1)
+
+
 def legend(axes: Axes, columns: int = 5) -> None:
     """A legend above the right end of the axes, where it hides no data; nothing if no line has a label."""
     if axes.get_legend_handles_labels()[0]:
@@ -179,11 +194,21 @@ def shared_legend(figure: Figure, place: Any = "outside upper right", columns: i
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc=place, ncols=columns)
 
 
+def joint_legend(figure: Figure, columns: int = 5) -> None:
+    """One legend above all the panels, with each label of any of them once."""
+    entries = {
+        label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside upper right", ncols=columns)
+
+
 def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     """The figure as the content of an `svg`, `png` or `pdf` file."""
     with house_style(), warnings.catch_warnings():
         # A name in a script that the font lacks, or too long for its place, is no reason to alarm the user.
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        _widen_flat_axes(figure)
         _keep_text_plain(figure)
         content = io.BytesIO()
         figure.savefig(content, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None)
@@ -193,6 +218,17 @@ def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
 def save(figure: Figure, path: Path) -> None:
     with writing(path):
         path.write_bytes(render(figure, path.suffix.removeprefix(".")))
+
+
+def _widen_flat_axes(figure: Figure) -> None:
+    for axes in figure.axes:
+        for get_limits, set_limits in ((axes.get_xlim, axes.set_xlim), (axes.get_ylim, axes.set_ylim)):
+            first, last = get_limits()
+            middle, way = (first + last) / 2, math.copysign(1, last - first)
+            if abs(last - first) < _NOISE_SHARE * abs(middle):
+                set_limits(middle - way * 0.05 * abs(middle), middle + way * 0.05 * abs(middle))
+            elif abs(last - first) < _NOISE:
+                set_limits(-way if first else 0, way)
 
 
 def _keep_text_plain(figure: Figure) -> None:

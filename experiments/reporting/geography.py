@@ -61,9 +61,11 @@ def _fan_out_leaves(graph: nx.Graph, node: str, places: Places, reach_in: float)
     offsets = [places[neighbour] - places[node] for neighbour in graph[node] if neighbour in places]
     taken = sorted(math.atan2(y, x) for x, y in offsets) or [0.0]
     gap, start = max(zip(np.diff([*taken, taken[0] + 2 * math.pi]), taken, strict=True))
+    # Many leaves in a narrow gap stand further out, to keep clear of each other.
+    radius_in = reach_in * max(1, math.sqrt(len(leaves)) / 2, min((len(leaves) - 1) * 1.3 / gap, 3))
     for index, leaf in enumerate(leaves, 1):
         angle = start + gap * index / (len(leaves) + 1)
-        places[leaf] = places[node] + reach_in * max(1, math.sqrt(len(leaves)) / 2) * _direction(angle)
+        places[leaf] = places[node] + radius_in * _direction(angle)
 
 
 def _direction(angle: float) -> Point:

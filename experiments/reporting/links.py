@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from minicast.common.events.testbed import Capacity, Flow, MediumCapacity, Traffic
+from minicast.common.events.testbed import Capacity, Flow, Impaired, MediumCapacity, Traced, Traffic
 from minicast.common.grouping import grouped
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Cell, Chapter, Chart, Table
@@ -22,6 +22,7 @@ _MOST_PANELS = 6
 _MOST_FLOWS = 20
 _MOST_INTERVALS = 300
 _LEAST_VISIBLE_LOAD = 0.03
+_LONGEST_NARROW_TITLE = 34
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,27 @@ def link_chapters(run: Run) -> list[Chapter]:
         return []
     charted = sorted(usages, key=_chart_order)[:_MOST_PANELS]
     columns = ["Direction", "Capacity (Mbit/s)", "Carried (Mbit/s)", "Load (%)", "Dropped", "Longest queue (kB)"]
-    text = (
-        "The links' counters, in whole Ethernet frames. A drop is a packet that met a full queue or that a radio lost; "
-        "the random loss that a scenario asks for is not counted here."
-    )
     caption = f"The {len(charted)} of {len(usages)} directions with drops, the highest load or the most traffic."
     table = Table(columns, [_row(usage) for usage in usages], "Means over the run, the highest load first.")
     chart = _chart(charted, caption if len(charted) < len(usages) else "")
-    return [Chapter("Links", text, [chart, *traced_charts(run), table, *_flows(run)])]
+    return [Chapter("Links", _introduction(run, usages), [chart, *traced_charts(run), table, *_flows(run)])]
+
+
+def _introduction(run: Run, usages: list[Usage]) -> str:
+    text = "The links' counters, in whole Ethernet frames."
+    if run.engine == "model":
+        text = "What the model carried on each link, with headers."
+    if not any(usage.dropped.any() for usage in usages):
+        text += " No packet was dropped for want of room in a queue."
+    elif any("radio" in link for link in run.network["links"]):
+        text += " A drop is a packet that met a full queue or that a radio lost. A radio has no capacity to state."
+    else:
+        text += " A drop is a packet that met a full queue."
+    if any(link[way].get("loss") for link in run.network["links"] for way in ("down", "up")) or any(
+        each.loss for each in run.events(Impaired, Traced)
+    ):
+        text += " The random loss that the scenario asked for is not counted here."
+    return text
 
 
 def _chart_order(usage: Usage) -> tuple[bool, float, float]:
@@ -85,7 +99,10 @@ def _flows(run: Run) -> list[Table]:
         ]
         for flow in flows[:_MOST_FLOWS]
     ]
-    return [Table(columns, rows, f"The largest of {len(flows)} flows; tables/flow.csv has them all.")] if flows else []
+    caption = f"The {len(rows)} largest of {len(flows)} flows; tables/flow.csv has them all."
+    return (
+        [Table(columns, rows, caption if len(rows) < len(flows) else "Every flow, the largest first.")] if flows else []
+    )
 
 
 def link_usages(run: Run) -> list[Usage]:
@@ -173,14 +190,13 @@ def _row(usage: Usage) -> list[Cell]:
 
 
 def _chart(usages: list[Usage], caption: str) -> Chart:
-    columns = 3 if len(usages) > 4 else 2
+    columns = 3 if len(usages) > 4 and all(len(usage.name) <= _LONGEST_NARROW_TITLE for usage in usages) else 2
     figure, panels = charts.new_panels(len(usages), columns, 0.7, 1.6, sharex=True)
     for index, (axes, usage) in enumerate(zip(panels, usages, strict=True)):
         _draw(axes, usage)
         axes.set_ylabel("" if index % columns else "Mbit/s")
         axes.set_xlabel("Time (s)" if index // columns == (len(usages) - 1) // columns else "")
-    entries = {line.get_label(): line for axes in panels for line in axes.get_legend_handles_labels()[0]}
-    figure.legend(handles=list(entries.values()), loc="outside upper right", ncols=3)
+    charts.joint_legend(figure)
     return Chart(figure, caption)
 
 

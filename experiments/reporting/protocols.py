@@ -29,12 +29,14 @@ _COLUMNS = {
     "delivered_kbps": "Delivered (kbit/s)",
     "wire_kbps": "On the wire (kbit/s)",
 }
+_VMAF_MARGIN = 5
 _ENCODERS = {"h264": "x264", "vp9": "libvpx", "av1": "SVT-AV1"}
 
 
 class _Entry(NamedTuple):
     """One group of one run."""
 
+    group: str
     series: str
     """Alike for runs that differ only in their seed."""
     name: str
@@ -71,7 +73,7 @@ def _entries(runs: list[Run]) -> Iterator[_Entry]:
                 series = ", ".join([*own, *([str(run.policy)] if are_policies else [])]) or group
                 name = ", ".join([*own, *([run_name] if len(runs) > 1 else [])])
                 stack = next(filter(None, map(stacks.get, members[group])), None)
-                yield _Entry(series, name, run, settings, metrics, stack)
+                yield _Entry(group, series, name, run, settings, metrics, stack)
 
 
 def _grounds(entry: _Entry) -> list[str]:
@@ -114,13 +116,18 @@ def _chart(series: dict[str, list[_Entry]]) -> list[Chart]:
     figure, all_axes = charts.new_figure(1, len(panels), height=3.6, sharex=True)
     for axes, (key, label) in zip(all_axes, panels.items(), strict=True):
         for index, (name, own) in enumerate(series.items()):
-            _draw_points(axes, [each.metrics for each in own], key, name, index)
+            colour = charts.colour(list(own[0].run.groups).index(own[0].group))
+            _draw_points(axes, [each.metrics for each in own], key, name, colour, charts.marker(index))
         axes.set(xscale="log", xlabel="Latency (ms)", ylabel=label)
         axes.margins(x=0.08, y=0.15)
         axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))
-    highest = max(each.metrics.get("frozen_pct") or 0 for each in shown)
-    all_axes[-1].set_ylim(0, max(1.0, 1.15 * highest))
+        values = [value for each in shown if (value := each.metrics.get(key)) is not None]
+        # A point of VMAF, or a moment frozen, is not to fill the chart.
+        if key == "vmaf":
+            axes.set_ylim(max(0, min(values) - _VMAF_MARGIN), min(100, max(values) + _VMAF_MARGIN))
+        else:
+            axes.set_ylim(0, max(1.0, 1.15 * max(values)))
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=min(len(series), 4))
     caption = "Each point is a median latency, and its line runs to the 95th percentile."
     if blank := [each.name for own in series.values() for each in own if each not in shown]:
@@ -128,9 +135,8 @@ def _chart(series: dict[str, list[_Entry]]) -> list[Chart]:
     return [Chart(figure, caption)]
 
 
-def _draw_points(axes: Axes, results: list[Metrics], key: str, name: str, index: int) -> None:
+def _draw_points(axes: Axes, results: list[Metrics], key: str, name: str, colour: str, marker: str) -> None:
     label: str | None = name
-    colour, marker = charts.colour(index), charts.marker(index)
     for metrics in results:
         if (value := metrics.get(key)) is not None and (median_ms := metrics.get("latency_p50_ms")):
             span_ms = [median_ms, metrics.get("latency_p95_ms") or median_ms]

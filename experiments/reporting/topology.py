@@ -17,21 +17,15 @@ from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.geography import Places, Point, enough_to_map, map_out
 from minicast.experiments.reporting.labels import Labels
 from minicast.experiments.reporting.layout import lay_out, node_roles
-from minicast.experiments.reporting.wording import format_bps, format_number
+from minicast.experiments.reporting.link_key import describe_link, list_links
+from minicast.experiments.reporting.symbols import symbol_of
 
 Edge = tuple[str, str]
 Bends = dict[frozenset[str], list[Point]]
 
-_ROLE_COLOURS = {
-    "broadcaster": charts.RED,
-    "origin": charts.GREEN,
-    "cdn": charts.GREEN,
-    "viewer": charts.BLUE,
-    "host": charts.BLUE,
-}
-_HOST_MARKERS = "oD^vpPhX"
 _LINK_COLOUR = "#b4bec9"
 _MARGIN_IN = np.array([0.95, 0.35])
+_BOLD_LETTER_IN = 0.086
 _MOST_LABELLED_LINKS = 45
 _MOST_NAMED_NODES = 90
 _MOST_ROWS, _ROW_IN = 24, 0.45
@@ -46,7 +40,7 @@ def draw_network(
 ) -> Figure:
     """Draws `Run.network`, in a figure of its own unless `axes` is given.
 
-    - `highlights`: for each label in the legend, the pairs of nodes to join in its colour.
+    - `highlights`: for each label in the legend, the pairs of nodes to join. The nth has `charts.colour(n)`.
     - `marks`: nodes to ring, each with a few words that follow its name.
     """
     roles = node_roles(network)
@@ -54,30 +48,40 @@ def draw_network(
     graph = nx.Graph()
     graph.add_nodes_from(roles)
     graph.add_edges_from(link["between"] for link in links)
-    axes, places, bends = _canvas({**network, "links": links}, graph, axes)
+    is_alone = axes is None
+    axes, places, bends = _canvas({**network, "links": links}, graph, axes, marks or {})
 
     size_pt = float(np.clip(52 / math.sqrt(len(roles) or 1), 4, 12))
     courses = _courses(links, places, bends)
     _draw_links(axes, links, courses, size_pt)
     _draw_nodes(axes, roles, places, size_pt)
     _draw_highlights(axes, highlights or {}, places, bends, size_pt)
-    labels = Labels(axes, list(places.values()), size_pt / 144)
+    labels = Labels(
+        axes, list(places.values()), size_pt / 144, [line for course in courses for line in pairwise(course)]
+    )
     if marked := {node: words for node, words in (marks or {}).items() if node in places}:
         x, y = np.transpose([places[node] for node in marked])
         axes.plot(x, y, "o", markersize=size_pt * 1.6, markerfacecolor="none", color=charts.INK, zorder=4)
     _name_nodes(labels, graph, roles, places, marked, size_pt)
-    if len(links) <= _MOST_LABELLED_LINKS and not highlights:
-        _label_links(labels, graph, links, courses, places)
+    if not highlights:
+        crowded = len(links) > _MOST_LABELLED_LINKS
+        unlabelled = links if crowded else _label_links(labels, graph, links, courses, places)
+        if is_alone:
+            list_links(axes.figure.figure, unlabelled)
     if roles:
         columns = max(2, int(np.ptp(axes.get_xlim()) / 1.5))
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, borderaxespad=0)
     return axes.figure.figure
 
 
-def _canvas(network: Mapping[str, Any], graph: nx.Graph, axes: Axes | None) -> tuple[Axes, Places, Bends]:
+def _canvas(
+    network: Mapping[str, Any], graph: nx.Graph, axes: Axes | None, marks: Mapping[str, str]
+) -> tuple[Axes, Places, Bends]:
     """Axes whose unit is about an inch, and the nodes' places and the links' bends on them."""
     if axes is None:
-        margin_in = _MARGIN_IN
+        # The outermost nodes have their names, and any marks, beside them.
+        longest = max((len(f"{node}: {words}") for node, words in marks.items()), default=0)
+        margin_in = np.maximum(_MARGIN_IN, (min(0.25 + _BOLD_LETTER_IN * longest, 2), 0))
         width_in = charts.WIDTH_IN - 0.1 - 2 * margin_in[0]
         places, bends, height_in = _place(network, graph, width_in, None)
         _, (axes,) = charts.new_figure(height=height_in + 2 * margin_in[1] + 0.45)
@@ -150,17 +154,10 @@ def _is_wireless(link: Mapping[str, Any]) -> bool:
 
 
 def _draw_nodes(axes: Axes, roles: Mapping[str, str], places: Places, size_pt: float) -> None:
-    present = list(dict.fromkeys(roles.values()))
-    taken = {_ROLE_COLOURS.get(role) for role in present}
-    spare = [colour for colour in charts.PALETTE if colour not in taken]
-    for index, role in enumerate(present):
-        if role == "switch":
-            marker, colour = "s", charts.GREY
-        else:
-            marker = "o" if role in ("viewer", "host") else _HOST_MARKERS[(index + 1) % len(_HOST_MARKERS)]
-            colour = _ROLE_COLOURS.get(role) or (spare.pop(0) if spare else charts.colour(index))
+    for role in dict.fromkeys(roles.values()):
+        marker, colour = symbol_of(role)
         x, y = np.transpose([places[node] for node in roles if roles[node] == role])
-        size = size_pt * (0.8 if marker in "sD" else 1)
+        size = size_pt * {"s": 0.8, "D": 0.8, "*": 1.4}.get(marker, 1)
         axes.plot(x, y, marker, color=colour, markersize=size, markeredgecolor="white", label=role, zorder=4)
 
 
@@ -184,7 +181,7 @@ def _draw_highlights(
             aside = _sideways(start, end) * lane * width_pt * 1.15 / 72
             corners += [start + aside, end + aside, np.full(2, np.nan)]
         x, y = np.reshape(corners, (-1, 2)).T
-        axes.plot(x, y, color=charts.colour(index + 1), linewidth=width_pt, label=label, zorder=2)
+        axes.plot(x, y, color=charts.colour(index), linewidth=width_pt, label=label, zorder=2)
 
 
 def _name_nodes(
@@ -205,8 +202,9 @@ def _name_nodes(
 
 def _label_links(
     labels: Labels, graph: nx.Graph, links: list[dict[str, Any]], courses: list[list[Point]], places: Places
-) -> None:
-    """Away from the busier end. A link too short for its rate may still have room for its delay."""
+) -> list[dict[str, Any]]:
+    """Away from the busier end. Returns the links that had no room."""
+    unlabelled = []
     pairs = Counter(frozenset(link["between"]) for link in links)
     for link, course in zip(links, courses, strict=True):
         # The last stretch is the link's own, but may be the short one that brings a parallel link back.
@@ -214,24 +212,6 @@ def _label_links(
         left, right = sorted(link["between"], key=lambda node: tuple(places[node]))
         if graph.degree[left] < graph.degree[right]:
             start, end = end, start
-        if (text := _describe(link)) and not labels.along(start, end, text):
-            labels.along(start, end, text.rpartition(", ")[2])
-
-
-def _describe(link: Mapping[str, Any]) -> str:
-    """Rate and delay, with both directions where they differ: down first."""
-    ways = [link.get("down", {}), link.get("up", {})]
-    rates = [_rate(way) for way in ways]
-    delays = [format_number(1000 * (way.get("delay_s") or 0)) for way in ways]
-    if len({rate.partition(" ")[2] for rate in rates}) == 1 and rates[0] != rates[1]:
-        rates[0] = rates[0].partition(" ")[0]
-    separator = " / " if " " in rates[0] else "/"
-    parts = [separator.join(dict.fromkeys(rates)) if any(way.get("rate_bps") is not None for way in ways) else ""]
-    parts.append("/".join(dict.fromkeys(delays)) + " ms" if set(delays) != {"0"} else "")
-    return ", ".join(part for part in parts if part)
-
-
-def _rate(way: Mapping[str, Any]) -> str:
-    if way.get("rate_bps") is None:
-        return "\N{INFINITY}"
-    return ("\N{ALMOST EQUAL TO}" if way.get("traced") else "") + format_bps(way["rate_bps"])
+        if (text := describe_link(link)) and not labels.along(start, end, text):
+            unlabelled.append(link)
+    return unlabelled

@@ -22,10 +22,9 @@ def traced_charts(run: Run) -> list[Chart]:
             if points := [(each.t, factor * getattr(each, key)) for each in samples if getattr(each, key) is not None]:
                 axes.step(*zip(*points, strict=True), where="pre", color=charts.colour(index), label=name)
         axes.set_ylabel(label)
-        axes.set_ylim(bottom=0)
+        charts.from_zero(axes)
     panels[-1].set_xlabel("Time (s)")
-    entries = {line.get_label(): line for axes in panels for line in axes.get_legend_handles_labels()[0]}
-    figure.legend(handles=list(entries.values()), loc="outside upper right", ncols=2)
+    charts.joint_legend(figure, 2)
     caption = "What the traces asked for, as means between two readings of the counters."
     if len(shown) < len(directions):
         caption += f" These are {len(shown)} of {len(directions)} directions."

@@ -1,7 +1,7 @@
 """The report's chapter on where the time goes, for a run of any stage."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,10 +16,11 @@ from minicast.experiments.results.run import Run
 from minicast.experiments.results.viewing import viewer_groups
 from minicast.experiments.results.waterfall import PARTS, Journey, journeys, mean_ms, sampled_frames
 
-_PALETTE = (charts.GREY, charts.PURPLE, charts.ORANGE, charts.RED, charts.GREEN, charts.BLUE, charts.SKY, charts.INK)
+_PALETTE = (charts.INDIGO, charts.PURPLE, charts.BROWN, charts.ORANGE, charts.GREEN, charts.RED, charts.SKY, charts.INK)
 _COLOURS = dict(zip(PARTS, _PALETTE, strict=True))
-_MOST_KINDS = 4
+_MOST_KINDS = 6
 _ROW_IN = 0.2
+_BACKING = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
 
 
 def waterfall_chapters(run: Run) -> list[Chapter]:
@@ -31,9 +32,12 @@ def waterfall_chapters(run: Run) -> list[Chapter]:
     text = (
         "The first frame of each segment is followed from the camera to the screen, through moments that the hosts "
         f"logged. For each of {counted(len(followed), 'frame')}, the parts add up to within "
-        f"{max(0.01, *(each.gap_pct for each in followed)):.2f}% of the latency read from its pixels. "
-        "Later frames of a segment wait less to be sent, and as much longer in the buffer."
+        f"{max(0.01, *(each.gap_pct for each in followed)):.2f}% of the latency read from its pixels."
     )
+    if not run.scenario.video.low_latency:
+        text += " Where whole segments are sent, later frames wait less to be sent, and as much longer in the buffer."
+    if len(drawn) < len(by_kind):
+        text += f" The chart has {len(drawn)} of the {len(by_kind)} kinds of viewer, and the table has all."
     if untraced := len(sampled_frames(run)) - len(followed):
         text += f" {counted(untraced, 'more frame')} could not be followed all the way."
     return [Chapter("Where the time goes", text, [_waterfalls(drawn), _table(by_kind)])]
@@ -51,7 +55,7 @@ def stacked_parts(groups: Mapping[str, Sequence[Journey]]) -> Figure:
     axes.set(xlim=(0, 1.1 * ends_s.max()), xlabel="Time since capture (s)")
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
-    _add_legend(figure)
+    _add_legend(figure, PARTS)
     return figure
 
 
@@ -65,7 +69,7 @@ def _waterfalls(by_kind: Mapping[str, Sequence[Journey]]) -> Chart:
         axes.set_title(f"{kind}: {len(group)} of {counted(len(by_kind[kind]), 'frame')} went this way")
     longest_s = max(float(np.mean([each.latency_ms for each in group])) for group in usual.values()) / 1000
     panels[-1].set(xlim=(0, 1.12 * longest_s), xlabel="Time since capture (s)")
-    _add_legend(figure)
+    _add_legend(figure, {step.part for group in usual.values() for step in group[0].steps})
     return Chart(figure, "The mean of each step on the commonest route. The dashed line is the latency in the pixels.")
 
 
@@ -81,15 +85,17 @@ def _draw_steps(axes: Axes, group: Sequence[Journey]) -> None:
     colours = [_COLOURS[step.part] for step in steps]
     # The outline keeps a step of a millisecond visible.
     bars = axes.barh(range(len(steps)), took_s, 0.7, np.cumsum(took_s) - took_s, color=colours, edgecolor=colours)
-    axes.bar_label(bars, [f"{format_number(round(1000 * each, 1))} ms" for each in took_s], padding=4, fontsize=8)
+    axes.bar_label(
+        bars, [f"{format_number(round(1000 * each, 1))} ms" for each in took_s], padding=4, fontsize=8, bbox=_BACKING
+    )
     axes.axvline(np.mean([each.latency_ms for each in group]) / 1000, color=charts.GREY, linestyle="--", linewidth=1)
     axes.set_yticks(range(len(steps)), [step.label for step in steps])
     axes.set_ylim(len(steps) - 0.4, -0.6)
     axes.grid(axis="y", visible=False)
 
 
-def _add_legend(figure: Figure) -> None:
-    patches = [Patch(color=colour, label=part) for part, colour in _COLOURS.items()]
+def _add_legend(figure: Figure, parts: Collection[str]) -> None:
+    patches = [Patch(color=colour, label=part) for part, colour in _COLOURS.items() if part in parts]
     figure.legend(handles=patches, loc="outside upper right", ncols=len(patches))
 
 

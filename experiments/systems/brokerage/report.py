@@ -11,6 +11,7 @@ from minicast.algorithms.brokerage.pooling import Series
 from minicast.common.events import AnyEvent
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
+from minicast.experiments.reporting.symbols import symbol_of
 from minicast.experiments.reporting.wording import format_number
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.viewing import viewings
@@ -35,7 +36,8 @@ def chapters(run: Run) -> list[Chapter]:
     blocks += [_timeline(each, currency) for each in viewers[:_MOST_CHARTED]]
     if any(each.bills for each in viewers):
         blocks.append(_bill_table(viewers, currency))
-    return [Chapter(title, _story(run, viewers), blocks)]
+    some = f" The charts follow {_MOST_CHARTED} of the {len(viewers)} viewers." * (len(viewers) > _MOST_CHARTED)
+    return [Chapter(title, _story(run, viewers) + some, blocks)]
 
 
 def _story(run: Run, viewers: list[Purchases]) -> str:
@@ -46,7 +48,7 @@ def _story(run: Run, viewers: list[Purchases]) -> str:
         budget += ", which the broker held as a hard cap"
     sentences = [
         f"On average a viewer spent {said['spend']} of its {budget}.",
-        f"That bought {said['pool_mb']} MB from lenders and {said['cloudlet_mb']} MB from cloudlets.",
+        f"It got {said['pool_mb']} MB from lenders and {said['cloudlet_mb']} MB from cloudlets.",
     ]
     if "own_link_mb" in said:
         sentences.append(f"Its own link carried {said['own_link_mb']} MB.")
@@ -55,7 +57,8 @@ def _story(run: Run, viewers: list[Purchases]) -> str:
             f"Satisfaction was {said['satisfaction']}, which is {said['satisfaction_of_optimum_pct']}% of the "
             "best schedule that hindsight finds for the same budget, headroom and switch bound."
         )
-    how = [f"Each viewer joined its paths with {_TRANSPORTS[each.kind]}." for each in run.events(TransportChosen)[:1]]
+    joined = "The model joined each viewer's paths as" if run.engine == "model" else "Each viewer joined its paths with"
+    how = [f"{joined} {_TRANSPORTS[each.kind]}." for each in run.events(TransportChosen)[:1]]
     how.append(foresight_note(settings) or "The policy saw only quotes, its bill and past measurements.")
     if (error_pct := run.metrics.get("highest_bill_error_pct")) is not None:
         how.append(f"Every bill is within {format_number(error_pct)}% of one worked out from the packet captures.")
@@ -97,7 +100,7 @@ def _timeline(bought: Purchases, currency: str) -> Chart:
     _draw_spending(panels[1], bought, currency)
     if queued:
         times_s, queues = [each.t for each in queued], [each.queue or 0 for each in queued]
-        charts.time_series(panels[2], times_s, queues, steps=True, color=charts.PURPLE)
+        charts.time_series(panels[2], times_s, queues, steps=True, color=charts.INDIGO)
         panels[2].set_ylabel(f"Queue ({currency})")
     for axes in panels:
         axes.set_xlim(0, max(bought.run.elapsed_s, bought.pace.slot_s))
@@ -127,13 +130,17 @@ def _draw_sources(axes: Axes, bought: Purchases) -> None:
     cloudlets = [bills for seller, bills in bought.bills.items() if seller in bought.cloudlets]
     below = np.zeros(len(edges_s) - 1)
     for label, colour, totals in (
-        ("Own link", charts.SKY, _running_total([bought.own_traffic], lambda each: each.bytes, edges_s)),
-        ("Lenders", charts.GREEN, _running_total(lenders, lambda each: each.counted_bytes, edges_s)),
-        ("Cloudlet", charts.ORANGE, _running_total(cloudlets, lambda each: each.counted_bytes, edges_s)),
+        (
+            "Own link",
+            charts.SKY,
+            _running_total([bought.own_traffic], lambda each: each.bytes, edges_s),
+        ),
+        ("Lenders", symbol_of("lender").colour, _running_total(lenders, lambda each: each.counted_bytes, edges_s)),
+        ("Cloudlet", symbol_of("cloudlet").colour, _running_total(cloudlets, lambda each: each.counted_bytes, edges_s)),
     ):
         above = below + np.diff(totals) * 8 / bar_s / 1000
-        if len(above):
-            axes.stairs(above, edges_s, baseline=below, fill=True, color=colour, alpha=0.75, linewidth=0, label=label)
+        if totals.any() and len(above):
+            axes.stairs(above, edges_s, baseline=below, fill=True, color=colour, linewidth=0, label=label)
         below = above
     times_s = [*(each.t for each in bought.decisions), end_s]
     chosen_kbps = [each.bitrate_bps / 1000 for each in [*bought.decisions, bought.decisions[-1]]]

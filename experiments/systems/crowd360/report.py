@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from statistics import fmean
 from typing import Any
 
@@ -18,10 +19,13 @@ from minicast.algorithms.crowd360.events import (
     TileReceived,
     TileUploaded,
 )
+from minicast.algorithms.crowd360.policies import FAIR_SELECTIONS, RELAYED_SELECTIONS, SELECTION
 from minicast.common.events.segments import SegmentEvent
 from minicast.common.grouping import grouped
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
+from minicast.experiments.reporting.labels import name_points
+from minicast.experiments.reporting.symbols import symbol_of
 from minicast.experiments.results.run import Run
 from minicast.experiments.systems.crowd360.cell import RadioCell
 from minicast.experiments.systems.crowd360.metrics import CrowdMeasures
@@ -33,7 +37,8 @@ _MOST_BARS = 100
 _MOST_NAMED_HOSTS = 40
 _MOST_LINKS_DRAWN = 40
 _OUTLINE_RAYS = 120
-_ORIGIN_COLOURS = {"Device": charts.GREEN, "Base station": charts.BLUE, "Fallback": charts.RED}
+_DEVICE, _STATION, _REQUESTER = map(symbol_of, ("device", "origin", "viewer"))
+_ORIGIN_COLOURS = {"Device": _DEVICE.colour, "Base station": _STATION.colour, "Fallback": charts.RED}
 
 
 def chapters(run: Run) -> list[Chapter]:
@@ -57,11 +62,11 @@ def _transcoding(measures: CrowdMeasures, cell: RadioCell) -> Chapter:
     _draw_task_delays(delays, measures, cell)
     times_s = [cell.begins_s(number) for number in measures.regrets_s]
     charts.time_series(regret, times_s, np.cumsum(list(measures.regrets_s.values())))
+    regret.axhline(0, color=charts.GREY, linewidth=0.8)
     regret.set(title="Regret", ylabel="Cumulative (s)", xlim=delays.get_xlim())
-    caption = (
-        "Regret is what the tasks cost beyond the mean cost of the best devices then online. It levels off once those "
-        "are found, unless guarantees keep the slow ones at work."
-    )
+    caption = "Regret is what the tasks cost beyond the mean cost of the best devices then online."
+    if settings.selection not in FAIR_SELECTIONS:
+        caption += " This policy does not promise to keep the guarantees." * (settings.selection in SELECTION)
     blocks: list[Block] = [Chart(figure, caption)]
     if uploads := measures.run.events(TileUploaded):
         blocks.append(_uploads(uploads, measures))
@@ -81,7 +86,8 @@ def _uploads(uploads: list[TileUploaded], measures: CrowdMeasures) -> Chart:
 def _training(trained: list[CrowdTrained]) -> Chart:
     figure, (axes,) = charts.new_figure(height=2.8)
     charts.time_series(axes, [each.t for each in trained], [each.error for each in trained])
-    axes.set(title="Training", ylabel="Error (rewards)", ylim=(0, None))
+    axes.set(title="Training", ylabel="Error (rewards)")
+    charts.from_zero(axes)
     return Chart(figure, f"The network's error before each round's training. It took {trained[-1].steps} steps in all.")
 
 
@@ -90,8 +96,8 @@ def _draw_shares(axes: Axes, measures: CrowdMeasures, cell: RadioCell) -> None:
     places = np.arange(len(order))
     shares = [100 * measures.shares.get(cell.devices[index], np.nan) for index in order]
     guarantees = 100 * np.array(measures.settings.guarantees)[order]
-    axes.bar(places, shares, 0.7, color=charts.BLUE, label="Share")
-    axes.hlines(guarantees, places - 0.5, places + 0.5, color=charts.RED, label="Guarantee")
+    axes.bar(places, shares, 0.7, color=_DEVICE.colour, label="Share")
+    axes.hlines(guarantees, places - 0.5, places + 0.5, color=charts.INK, label="Guarantee")
     axes.set(title="Work done, slowest device first", ylabel="Of rounds online (%)", ylim=(0, 103), xticks=[])
     if len(order) <= _MOST_NAMED_DEVICES:
         axes.set_xticks(places, [f"{index + 1}\n{cell.mean_cpu[index]:.2f}" for index in order], fontsize=8)
@@ -101,25 +107,31 @@ def _draw_shares(axes: Axes, measures: CrowdMeasures, cell: RadioCell) -> None:
 
 def _draw_task_delays(axes: Axes, measures: CrowdMeasures, cell: RadioCell) -> None:
     by_start = {cell.begins_s(number): tasks for number, tasks in measures.tasks_by_round.items()}
-    for label, summary, colour in (("Slowest", max, charts.SKY), ("Mean", fmean, charts.BLUE)):
+    for label, summary, colour in (("Slowest", max, charts.PURPLE), ("Mean", fmean, charts.INDIGO)):
         delays_ms = [1000 * summary(task.delay_s for task in tasks) for tasks in by_start.values()]
         charts.time_series(axes, list(by_start), delays_ms, label, color=colour)
     if missed_s := [time_s for time_s, tasks in by_start.items() if any(task.missed for task in tasks)]:
         deadline_ms = 1000 * measures.settings.task_deadline
         axes.plot(missed_s, [deadline_ms] * len(missed_s), "x", color=charts.RED, label="Deadline missed")
-    axes.set(title="Task delay", ylabel="ms", ylim=(0, None))
+    axes.set(title="Task delay", ylabel="ms")
+    charts.from_zero(axes)
     charts.legend(axes)
 
 
 def _delivery(measures: CrowdMeasures, cell: RadioCell) -> Chapter:
-    text = (
-        f"Each tile's requesters were paired with its holders by the policy '{measures.settings.matching}'."
-        " The base station served the rest, and stood in for any device that was late."
-    )
+    settings, origins = measures.settings, _by_origin(measures)
+    text = f"Each tile's requesters were paired with its holders by the policy '{settings.matching}'."
+    if settings.selection in RELAYED_SELECTIONS:
+        text = f"Under the policy '{settings.selection}', the base station delivers every tile."
+    text += f" Of {len(measures.received):,} tiles received, {len(origins['Device']):,} came from devices."
+    if late := len(origins["Fallback"]):
+        text += f" For {late:,}, the base station stood in for a device that was late."
     figure, (area, delays) = charts.new_figure(1, 2, height=4.6)
-    _draw_cell(area, measures, cell)
     _draw_delivery_delays(delays, measures)
-    caption = "The cell in the last round, with the direct links that carried the most tiles; and each tile's delay."
+    _draw_cell(area, measures, cell)
+    direct = any(tile.provider != tile.viewer for tile in origins["Device"])
+    links = ", with the direct links that carried the most tiles" * direct
+    caption = f"The cell in the last round{links}; and each tile's delay."
     blocks: list[Block] = [Chart(figure, caption), _load(measures, cell)]
     if matches := [each for each in measures.run.events(TileMatched) if each.holders]:
         blocks.append(_choices(matches))
@@ -153,7 +165,7 @@ def _load(measures: CrowdMeasures, cell: RadioCell) -> Chart:
 
     def stack(axes: Axes, tiles_by_origin: Mapping[str, Sequence[SegmentEvent]], title: str) -> None:
         times_s, bottom = [cell.begins_s(first) for first in firsts], np.zeros(len(firsts))
-        for origin, tiles in tiles_by_origin.items():
+        for origin, tiles in filter(itemgetter(1), tiles_by_origin.items()):
             counts = Counter(tile.number // step for tile in tiles)
             heights = [counts[first // step] / min(step, cell.rounds - first) for first in firsts]
             axes.bar(times_s, heights, 0.85 * step * cell.round_s, bottom, color=_ORIGIN_COLOURS[origin], label=origin)
@@ -165,7 +177,8 @@ def _load(measures: CrowdMeasures, cell: RadioCell) -> Chart:
     stack(made, {"Device": done, "Base station": measures.transcoded}, "Who transcoded")
     stack(sent, _by_origin(measures), "Who delivered")
     sent.set_xlabel("Time (s)")
-    caption = "Green is load taken off the base station. A fallback is a tile that its device failed to send."
+    caption = "What devices did is load taken off the base station."
+    caption += " A fallback is a tile that its device failed to send." * bool(_by_origin(measures)["Fallback"])
     return Chart(figure, caption)
 
 
@@ -215,23 +228,26 @@ def _draw_cell(axes: Axes, measures: CrowdMeasures, cell: RadioCell) -> None:
         widths = [2.5 * count / busiest[0][1] for _, count in busiest]
         axes.add_collection(LineCollection(lines, colors=charts.GREEN, linewidths=widths, alpha=0.4))
     groups: dict[str, tuple[list[str], dict[str, Any]]] = {
-        "Working": (last.workers, {"color": charts.GREEN}),
-        "Idle": (sorted(set(last.online) - set(last.workers)), {"color": charts.GREY}),
-        "Offline": (sorted(set(cell.devices) - set(last.online)), {"color": charts.RED, "marker": "x"}),
-        "Requester": (cell.requester_hosts, {"edgecolor": charts.ORANGE, "facecolor": "none", "marker": "s", "s": 80}),
+        "Working": (last.workers, {"color": _DEVICE.colour}),
+        "Idle": (sorted(set(last.online) - set(last.workers)), {"edgecolor": _DEVICE.colour, "facecolor": "white"}),
+        "Offline": (sorted(set(cell.devices) - set(last.online)), {"color": charts.GREY, "marker": "x"}),
+        "Requester": (
+            cell.requester_hosts,
+            {"color": _REQUESTER.colour, "marker": _REQUESTER.marker, "s": 110, "zorder": 2},
+        ),
     }
     for label, (names, style) in groups.items():
         if names:
-            axes.scatter(*np.transpose([places[name] for name in names]), label=label, zorder=3, **style)
-    axes.scatter(*cell.base_station_m, marker="^", s=130, color=charts.BLUE, zorder=4)
-    axes.annotate("Base station", cell.base_station_m, (0, -15), textcoords="offset points", ha="center", size=8)
-    if len(places) <= _MOST_NAMED_HOSTS:
-        for name, place in places.items():
-            short = name.removeprefix("device").replace("requester", "R")
-            axes.annotate(short, place, (6, 5), textcoords="offset points", size=8)
+            style = {"marker": _DEVICE.marker, "s": 24, "zorder": 3} | style
+            axes.scatter(*np.transpose([places[name] for name in names]), label=label, **style)
+    axes.scatter(*cell.base_station_m, marker=_STATION.marker, s=130, color=_STATION.colour, zorder=4)
     axes.set(aspect="equal", xlabel="m", ylabel="m")
+    axes.margins(0.08)
     axes.grid(visible=False)
     charts.legend(axes)
+    named = places if len(places) <= _MOST_NAMED_HOSTS else {}
+    short = {name.removeprefix("device").replace("requester", "R"): place for name, place in named.items()}
+    name_points(axes, {"Base station": np.array(cell.base_station_m), **short}, 5, 8)
 
 
 def _tile_grid(measures: CrowdMeasures) -> Chart | None:
@@ -251,7 +267,7 @@ def _tile_grid(measures: CrowdMeasures) -> Chart | None:
     sphere.hlines(range(1, grid.rows), 0, grid.columns, color="white", linewidth=0.8)
     for tile, provider in moment.providers:
         column, row = grid.cell(tile)
-        box = {"facecolor": charts.BLUE if provider == BASE_STATION else charts.GREEN, "linewidth": 0, "pad": 2}
+        box = {"facecolor": (_STATION if provider == BASE_STATION else _DEVICE).colour, "linewidth": 0, "pad": 2}
         sphere.text(column + 0.5, row + 0.88, provider, color="white", size=8, ha="center", bbox=box)
     rays = view.rays(*gaze_deg, _OUTLINE_RAYS, _OUTLINE_RAYS)
     across, down = picture_position(np.concatenate([rays[0], rays[-1], rays[:, 0], rays[:, -1]]))

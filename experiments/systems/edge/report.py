@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from minicast.algorithms.edge.events import Allocated
+from minicast.algorithms.edge.problem import CENTRAL, NOWHERE
 from minicast.common.grouping import grouped
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
 from minicast.experiments.reporting.wording import counted
@@ -10,7 +11,7 @@ from minicast.experiments.results.run import Run
 from minicast.experiments.systems.edge import figures
 from minicast.experiments.systems.edge.analysis import Analysis
 from minicast.experiments.systems.edge.metrics import mean_of
-from minicast.experiments.systems.edge.settings import EdgeSettings
+from minicast.experiments.systems.edge.settings import EdgeEventSettings, EdgeSettings
 
 _MOST_TASK_ROWS = 48
 _PROFILES = {
@@ -42,24 +43,37 @@ def _allocation(analysis: Analysis, first: Allocated) -> Chapter:
             f"\n\nOf {len(analysis.allocations)} decisions, {len(faults)} gave no valid solution, the first at "
             f"{faults[0].t:.1f} s: {faults[0].fault}. What fitted within the limits was run."
         )
-    caption = "The first decision. Circles are coverage; on a small map, lines join channels to their servers."
+    if late := [each for each in settings.events if each.at >= analysis.run.elapsed_s]:
+        text += f"\n\nThe run ended before these events, so they did not happen: {'; '.join(map(_event_words, late))}."
+    caption = "The first decision. Grey circles, where they fit on the map, are the servers' coverage."
+    if figures.is_small(analysis) and any(host not in (NOWHERE, CENTRAL) for hosts in first.hosts for host in hosts):
+        caption += " Lines join channels to their edge servers."
     blocks: list[Block] = [Chart(figures.server_map(analysis, first), caption)]
     if setup.curve:
-        caption = (
-            "The first decision under other budgets, planned and not run. A missing point is a budget for which that "
-            "policy found no solution. The bound lets tasks be divided, so it is loose when there are few."
-        )
+        caption = "The first decision under other budgets, planned and not run."
+        if any(value is None for point in setup.curve for value in point["vmaf"].values()):
+            caption += " A missing point is a budget for which that policy found no solution."
+        caption += " The bound lets tasks be divided, so it is loose when there are few."
         blocks.append(Chart(figures.quality_against_budget(analysis, first), caption))
     tasks = len(analysis.channels) * (len(analysis.tracks) - 1)
     if tasks <= _MOST_TASK_ROWS and len(setup.servers) <= figures.MOST_NAMED:
-        caption = (
-            "The versions of each channel: the server that was told to make it, and in black when the MPD listed it."
-        )
+        caption = "Each version: the server that was told to make it, and in black when the manifest listed it."
         blocks.append(Chart(figures.versions_over_time(analysis), caption))
     else:
         caption = "The versions that channels get in the first decision."
         blocks.append(Chart(figures.versions_by_popularity(analysis, first), caption))
     return Chapter("Edge transcoding", text, [*blocks, _profile(analysis, settings)])
+
+
+def _event_words(event: EdgeEventSettings) -> str:
+    subjects = {
+        "the failure of": event.fail,
+        "the recovery of": event.recover,
+        "the start of": event.start,
+        "the end of": event.end,
+        "a new audience for": event.channel,
+    }
+    return next(f"{words} {name} at {event.at:g} s" for words, name in subjects.items() if name is not None)
 
 
 def _profile(analysis: Analysis, settings: EdgeSettings) -> Table:
@@ -95,7 +109,9 @@ def _coverage(analysis: Analysis) -> Table:
 
 
 def _quality(analysis: Analysis) -> Chapter:
-    caption = "What was offered lags the plan while tasks start, and falls below it until a failure is made good."
+    caption = "The quality that was planned, and that of the versions which the manifests listed; and the plan's cost."
+    if any(each.channels for each in analysis.failures):
+        caption += " A failed server's versions are missing until another makes them."
     blocks: list[Block] = [Chart(figures.quality_and_cost(analysis), caption)]
     scored = [each for each in analysis.watched if each.received_vmaf is not None]
     by_viewer = grouped(scored, lambda each: (each.viewer, each.channel, each.wanted))
@@ -105,14 +121,14 @@ def _quality(analysis: Analysis) -> Chapter:
     ]
     if rows:
         columns = ["Viewer", "Channel", "Its link carries", "Planned VMAF", "Received VMAF", "Segments scored"]
-        caption = (
-            "Received VMAF compares the frames that each viewer played with the camera's. A player starts on the "
-            "lowest version, and waits if nothing that its link carries is made: that shows as a stall, not here."
-        )
+        caption = "Received VMAF compares the frames that each viewer played with the camera's."
+        caption += " Time spent waiting for a version shows as a stall, not here."
         blocks.append(Table(columns, rows, caption))
     if fetching := analysis.fetching():
         columns = ["Viewer", "Requests", "Failed", "Of those, not at the origin", "Segments given up"]
-        caption = "Requests for segments. Those that a server was making when it died, or fell behind, do not come."
+        caption = "Requests for segments."
+        if any(each.missing for each in fetching):
+            caption += " One is not at the origin if its server stopped making that version, or fell behind."
         blocks.append(Table(columns, fetching, caption))
     return Chapter("Quality planned and received", "", blocks)
 
@@ -121,18 +137,22 @@ def _servers(analysis: Analysis) -> Chapter:
     caption = "Delay runs from a source segment's arrival at a server to the end of its transcoding."
     if analysis.run.engine == "emulation":
         caption = f"CPU is the kernel's count for the whole host, over two seconds at a time. {caption}"
-    blocks: list[Block] = [Chart(figures.cpu_and_delay(analysis), caption)]
+    blocks: list[Block] = [Chart(figures.cpu_and_delay(analysis), caption)] if analysis.transcoded else []
     rows: list[list[Cell]] = [
         [each.server, each.time_s, len(each.channels), each.noticed_s, each.restored_s, each.stalled_until_s]
         for each in analysis.failures
     ]
     if rows:
         columns = ["Failed server", "At (s)", "Channels", "Replanned (s)", "Versions back (s)", "Last stall over (s)"]
-        caption = "Times since the failure. A 0 in the last column means that nobody stalled."
+        caption = "Times since the failure."
+        if any(each.stalled_until_s == 0 for each in analysis.failures):
+            caption += " A 0 in the last column means that nobody stalled."
+        if any(each.channels and each.recovery_s is None for each in analysis.failures):
+            caption += " A dash is what had not happened by the end."
         blocks.append(Table(columns, rows, caption))
     if lost := [(server, *counts) for server, counts in analysis.undelivered_segments().items() if any(counts)]:
         columns = ["Server", "Skipped to catch up", "Not uploaded"]
         blocks.append(Table(columns, lost, "Segments that running tasks did not deliver."))
     if analysis.reaches:
         blocks.append(_coverage(analysis))
-    return Chapter("Transcoding servers", "", blocks)
+    return Chapter("Transcoding servers", "" if analysis.transcoded else "No segment's transcoding was logged.", blocks)

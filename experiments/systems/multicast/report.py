@@ -8,13 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from minicast.agents.player.screen import VIEWPORT_TRACK
-from minicast.algorithms.multicast.events import CacheRequest, LinkPrices, MulticastTree, Subscribed
+from minicast.algorithms.multicast.events import CacheRequest, ChunkReceived, LinkPrices, MulticastTree, Subscribed
+from minicast.algorithms.multicast.policies import RATE_CONTROL
 from minicast.algorithms.multicast.problem import Floats
 from minicast.algorithms.multicast.utility import marginal_utility
 from minicast.common.grouping import grouped
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
-from minicast.experiments.reporting.topology import draw_network
+from minicast.experiments.reporting.bottleneck import Served
+from minicast.experiments.reporting.topology import Edge, draw_network
 from minicast.experiments.results.run import Run
 from minicast.experiments.results.viewing import Viewing, viewings
 from minicast.experiments.systems.multicast import metrics
@@ -26,6 +28,11 @@ from minicast.experiments.systems.multicast.tiled import report as tiled
 _MOST_VIEWERS, _MOST_PRICES, _MOST_TREES, _MOST_BARS, _MOST_CAUSES = 20, 8, 6, 12, 4
 _SAMPLES = 600
 _ARROW = " \N{RIGHTWARDS ARROW} "
+_WITHOUT_PRICES = {
+    "havs": "From the source down, each link admits the layers that fit: low ones first, then popular ones.",
+    "optimal": "The controller works out the exact optimum, and rounds it to layers.",
+    "ladder-optimal": "The controller works out the best whole layers for all viewers at once.",
+}
 
 
 def chapters(run: Run) -> list[Chapter]:
@@ -33,7 +40,7 @@ def chapters(run: Run) -> list[Chapter]:
     rates = [*_rate_chart(run, settings, tracking), *_settling_table(tracking.changes()), *_price_chart(run, settings)]
     about_trees = "A link carries each layer of a video once, however many viewers are behind it."
     chapters = [
-        Chapter("Multicast rates", _about_rates(settings, tracking), rates),
+        Chapter("Multicast rates", _about_rates(run, settings, tracking), rates),
         *tiled.chapters(run),
         Chapter("Multicast trees", about_trees, [*_tree_chart(run), *_savings_chart(run)]),
         Chapter("Edge caches", "", _cache_table(run)),
@@ -42,16 +49,34 @@ def chapters(run: Run) -> list[Chapter]:
     return [chapter for chapter in chapters if chapter.blocks]
 
 
-def _about_rates(settings: MulticastSettings, tracking: Tracking) -> str:
-    if settings.is_stored and not tracking.optima:
-        return "There are no prices. Under BOLA each player chooses its layers, and under HAVS each router."
+def servers_of(run: Run, viewing: Viewing) -> list[Served]:
+    """In stored delivery, each chunk's provider. Otherwise the source of the tree that the viewer joined."""
+    chunks = [Served(each.t, each.provider) for each in run.events(ChunkReceived) if each.viewer == viewing.viewer]
+    channels = {each.channel for each in viewing.played}
+    joins = [each for each in run.events(Subscribed) if each.viewer == viewing.host and each.channel in channels]
+    return chunks or [Served(each.t, each.origin) for each in joins]
+
+
+def _about_rates(run: Run, settings: MulticastSettings, tracking: Tracking) -> str:
+    policy = settings.rate_control
     if not settings.multicasts:
-        return "Each player chooses its layers alone, and fetches its own copy over HTTP. There are no prices."
-    then = "splits it among the tiles" if settings.tiles else "the controller rounds the demands to layers"
-    return (
-        f"Each player works out its demand from the price of its path, and {then}. The optimum is the exact continuous "
-        "one for the viewers and usable capacities that the controller knew of."
-    )
+        own_copy = "" if settings.is_stored else ", and fetches its own copy over HTTP"
+        return f"Each player chooses its layers alone, by BOLA{own_copy}. There are no prices."
+    if settings.is_stored and policy == "havs":
+        return "Players ask for every layer, and each router passes on those that fit. There are no prices."
+    if policy in _WITHOUT_PRICES:
+        text = f"{_WITHOUT_PRICES[policy]} No link has a price, and a viewer's demand is the rate that it was given."
+    elif policy in RATE_CONTROL:
+        then = "asks for the layers that it covers" if settings.is_stored else "the controller rounds it to layers"
+        then = "splits it among the tiles" if settings.tiles else then
+        players = {viewing.host for viewing in viewings(run)}
+        who = "player" if all(each.viewer in players for each in run.events(Subscribed)) else "subscriber"
+        text = f"Each {who} works out its demand from the price of its path, and {then}."
+    else:
+        text = f"The policy {policy} decides the viewers' rates."
+    if tracking.optima:
+        text += " The optimum is the exact continuous one for the viewers and capacities that the controller knew of."
+    return text
 
 
 def _rate_chart(run: Run, settings: MulticastSettings, tracking: Tracking) -> list[Block]:
@@ -65,7 +90,8 @@ def _rate_chart(run: Run, settings: MulticastSettings, tracking: Tracking) -> li
     rows = math.ceil(len(shown) / columns)
     figure, panels = charts.new_figure(rows, columns, height=0.9 + 1.35 * rows, sharex=True, sharey=True)
     for index, (axes, host) in enumerate(zip(panels, shown, strict=False)):
-        _draw_played(axes, watching.get(host, []), settings, times_s)
+        if host in watching:
+            _draw_played(axes, watching[host], settings, times_s)
         keys = [key for key in subscribed if key[0] == host]
         for key in keys:
             optimum = tracking.optimum_at(key, times_s) / 1000
@@ -81,9 +107,9 @@ def _rate_chart(run: Run, settings: MulticastSettings, tracking: Tracking) -> li
             axes.tick_params(labelbottom=True)
     for axes in panels[len(shown) :]:
         axes.set_axis_off()
-    entries = {line.get_label(): line for axes in panels for line in axes.get_legend_handles_labels()[0]}
-    figure.legend(handles=list(entries.values()), loc="outside upper right", ncols=4)
-    caption = "Rates on the wire. Played layers trail the demand by the length of the buffer."
+    charts.joint_legend(figure)
+    both = any(host in watching for host, _ in subscribed)
+    caption = "Rates on the wire." + " Played layers trail the demand by the length of the buffer." * both
     return [Chart(figure, caption + (f" The first {len(shown)} of {len(hosts)}." if len(shown) < len(hosts) else ""))]
 
 
@@ -119,7 +145,7 @@ def _price_chart(run: Run, settings: MulticastSettings) -> list[Block]:
     totals: Counter[str] = Counter()
     for sample in samples:
         totals.update({link: price for link, price in sample.prices.items() if price > least})
-    if not totals:
+    if not totals or settings.rate_control in _WITHOUT_PRICES:
         return []
     figure, (axes,) = charts.new_figure(height=3.4)
     for link, _ in totals.most_common(_MOST_PRICES):
@@ -129,7 +155,8 @@ def _price_chart(run: Run, settings: MulticastSettings) -> list[Block]:
     axes.set_ylim(bottom=least)
     axes.set_ylabel("Price")
     charts.legend(axes, columns=4)
-    caption = "The dearest links, with shared media in brackets. Below the axis, a price holds no viewer back."
+    shared = ", with shared cells in brackets" * any(link not in ends for link, _ in totals.most_common(_MOST_PRICES))
+    caption = f"The dearest links{shared}. Below the axis, a price holds no viewer back."
     return [Chart(figure, caption)]
 
 
@@ -144,16 +171,29 @@ def _tree_chart(run: Run) -> list[Block]:
     channels = sorted((channel for channel in fullest if fullest[channel]), key=lambda channel: -len(fullest[channel]))
     if not channels or not ends:
         return []
-    highlights = {name: [ends[each] for each in fullest[name] if each in ends] for name in channels[:_MOST_TREES]}
-    hosts = {host["name"] for host in run.network["hosts"]}
+    shown = sorted(channels[:_MOST_TREES], key=lambda name: (len(name), name))
+    highlights = {name: _rooted(run, name, [ends[each] for each in fullest[name] if each in ends]) for name in shown}
+    viewers = {each.viewer for each in run.events(Subscribed)}
     marks = {
         ends[direction][1]: f"L{max(layers)}"
-        for tree in fullest.values()
-        for direction, layers in tree.items()
-        if direction in ends and ends[direction][1] in hosts
+        for name in shown
+        for direction, layers in fullest[name].items()
+        if direction in ends and ends[direction][1] in viewers
     }
-    caption = f"The trees at their largest, at {time_s:.1f} s, with the highest layer that each viewer was sent."
+    caption = f"The trees at their largest, at {time_s:.1f} s, with the highest layer that each subscriber was sent."
+    if len(shown) < len(channels):
+        caption += f" These are the {len(shown)} largest of {len(channels)}."
     return [Chart(draw_network(run.network, highlights=highlights, marks=marks), caption)]
+
+
+def _rooted(run: Run, channel: str, branches: list[Edge]) -> list[Edge]:
+    """With the sources' own links. A tree is logged from its first switch on."""
+    sources = {each.origin for each in run.events(Subscribed) if each.channel == channel}
+    roots = {near for near, _ in branches} - {far for _, far in branches}
+    return [
+        *((near, far) for near, far in metrics.link_ends(run).values() if near in sources and far in roots),
+        *branches,
+    ]
 
 
 def _size(trees: dict[str, dict[str, list[int]]]) -> tuple[int, int]:
@@ -177,8 +217,8 @@ def _savings_chart(run: Run) -> list[Block]:
     axes.set_xlabel("MB")
     charts.legend(axes)
     caption = (
-        "What links between switches carried, repairs and cross traffic included, against the sum of what the viewers "
-        "behind them received by multicast."
+        "All that links between switches carried, against the sum of what the viewers behind them received by "
+        "multicast."
     )
     return [Chart(figure, caption)]
 

@@ -22,6 +22,7 @@ from minicast.experiments.systems.relay.metrics import Upload, uploads
 from minicast.experiments.systems.relay.setup import RelaySetup
 
 _MOST_CHANNELS, _MOST_LINES = 16, 8
+_LETTERS_ACROSS = 130
 Channels = dict[str, list[Upload]]
 
 
@@ -29,9 +30,12 @@ def chapters(run: Run) -> list[Chapter]:
     setup, found = RelaySetup.of(run.scenario), uploads(run)
     order = (setup.senders[row] for row in setup.most_popular_first())
     channels = dict([(name, found[name]) for name in order if name in found][:_MOST_CHANNELS])
+    ways = f"directly or through {counted(len(setup.relays), 'relay')}" if setup.relays else "directly"
+    if setup.relays and found and all(len(setup.stops(each.path)) == 1 for sent in found.values() for each in sent):
+        ways = "directly: none of those logged took a relay"
     text = (
         f"Uploads of {counted(len(setup.senders), 'channel')} go to {counted(len(setup.servers), 'server')}, "
-        f"directly or through {counted(len(setup.relays), 'relay')}. "
+        f"{ways}. "
         f"A hop's cost is {setup.settings.alpha:g} of its delay plus "
         f"{1 - setup.settings.alpha:g} of its loss, where 1% counts as {1000 * setup.settings.loss_as_delay:g} ms."
     )
@@ -65,9 +69,9 @@ def _path_timeline(run: Run, setup: RelaySetup, channels: Channels) -> Chart:
             start_s, colour = (numbers[0] + 1) * segment_s, charts.colour(option - 1) if option else charts.GREY
             width_s = (numbers[-1] + 2) * segment_s - start_s
             axes.barh(row, width_s, 0.76, start_s, color=colour, edgecolor="white", linewidth=0.6)
-            if width_s > run.elapsed_s / 45:
-                style = {"ha": "center", "va": "center", "color": "white", "fontsize": 7.5}
-                axes.text(start_s + width_s / 2, row, setup.stops(path)[-1], style)
+            if width_s > run.elapsed_s * (len(server := setup.stops(path)[-1]) + 0.6) / _LETTERS_ACROSS:
+                style = {"ha": "center", "va": "center", "color": charts.text_colour(colour), "fontsize": 7.5}
+                axes.text(start_s + width_s / 2, row, server, style)
             keys[option] = Patch(color=colour, label=setup.stops(path)[0] if option else "direct")
     rows = {name: row for row, name in enumerate(channels)}
     failures = [
@@ -106,7 +110,7 @@ def _path_maps(run: Run, setup: RelaySetup, channels: Channels) -> list[Chart]:
         return []
     shown = _first_mile(graph, switches, setup.roles())
     nodes = {kind: [node for node in run.network[kind] if node["name"] in shown] for kind in ("hosts", "switches")}
-    figure, panels = charts.new_figure(2, 2, height=5.6)
+    figure, panels = charts.new_figure(2, 2, height=7)
     for axes, share in zip(panels, (0.125, 0.375, 0.625, 0.875), strict=True):
         time_s, routes = round(share * run.elapsed_s), {}
         for name, sent in list(channels.items())[:_MOST_LINES]:
@@ -117,7 +121,8 @@ def _path_maps(run: Run, setup: RelaySetup, channels: Channels) -> list[Chart]:
         if legend := axes.get_legend():
             legend.remove()
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=12, handlelength=1.2)
-    return [Chart(figure, "Each channel's path across the network at four moments.")]
+    whose = "Each channel's path" if len(channels) <= _MOST_LINES else f"The {_MOST_LINES} most popular channels' paths"
+    return [Chart(figure, f"{whose} across the network at four moments.")]
 
 
 def _upload_chart(run: Run, channels: Channels) -> Chart:
@@ -126,8 +131,9 @@ def _upload_chart(run: Run, channels: Channels) -> Chart:
         times_s = [upload.done_s for upload in sent]
         charts.time_series(delays, times_s, [1000 * upload.delay_s for upload in sent], name)
         charts.time_series(rates, times_s, [upload.throughput_bps / 1e6 for upload in sent])
-    delays.set(title="Upload delay", ylabel="ms", ylim=(0, None))
-    rates.set(title="Upload throughput", ylabel="Mbit/s", ylim=(0, None))
+    delays.set(title="Upload delay", ylabel="ms")
+    rates.set(title="Upload throughput", ylabel="Mbit/s")
+    charts.from_zero(delays, rates)
     charts.legend(delays, _MOST_LINES)
     caption = "Delay runs from a segment's last frame to its acknowledgement. Throughput is of the last attempt."
     return Chart(figure, caption)
@@ -139,11 +145,12 @@ def _cost_and_loads(run: Run, setup: RelaySetup) -> Chart:
     times_s = [each.t for each in usage]
     best = "optimum" if all(each.exact for each in usage) else "lower bound"
     used_ms, least_ms = np.array([(each.cost_ms, each.optimum_ms) for each in usage], float).T
-    charts.time_series(costs, times_s, used_ms, "paths in use", steps=True)
-    charts.time_series(costs, times_s, least_ms, best, steps=True, color=charts.GREEN)
+    charts.time_series(costs, times_s, used_ms, "paths in use", steps=True, color=charts.INK)
+    charts.time_series(costs, times_s, least_ms, best, steps=True, color=charts.GREY, linestyle="--")
     planned_ms = np.array([plan.cost_ms for plan in plans], float)
-    costs.plot([plan.t for plan in plans], planned_ms, "o", color=charts.ORANGE, label="plan")
-    costs.set(title="Cost per viewer", ylabel="ms", ylim=(0, None))
+    costs.plot([plan.t for plan in plans], planned_ms, "o", color=charts.INK, mfc="white", label="plan")
+    costs.set(title="Cost per viewer", ylabel="ms")
+    charts.from_zero(costs)
     charts.legend(costs)
 
     relay_loads = np.array([each.relay_bps for each in usage]) / setup.capacity.sum(axis=1)
@@ -157,7 +164,8 @@ def _cost_and_loads(run: Run, setup: RelaySetup) -> Chart:
     loads.set_yticks(rows[:-1] + 0.5, names)
     loads.set(title="Load on relays and servers", ylim=(len(names), 0), xlabel="Time (s)")
     loads.grid(visible=False)
-    caption = "Costs are those of the probes behind the latest advice. A gap is a path in use that was down."
+    caption = "Costs are those of the probes behind the latest advice."
+    caption += " A gap is a path in use that was down." * bool((np.diff(np.isnan(used_ms).astype(int)) > 0).any())
     return Chart(figure, caption)
 
 
@@ -190,7 +198,8 @@ def _tables(run: Run, setup: RelaySetup, channels: Channels) -> list[Table]:
             else [f"{setup.stops(path % MAX_PATHS)[0]}, which chose the server", sent_bytes[path] / 1000, None]
             for path in sorted({*sent_bytes, *received})
         ]
-        caption = "The switches count headers, retransmissions and RTMP too, and are read once a second."
+        caption = "The switches count headers and retransmissions too, and are read once a second."
+        caption += " They also count RTMP." * bool(run.events(events.PublishStarted))
         tables.append(Table(["Path", "Steered by the switches (kB)", "Segments at the server (kB)"], rows, caption))
     publishing: list[list[Cell]] = [
         [each.t, each.channel, _path_name(setup, each.path), "accepted"] for each in run.events(events.PublishStarted)

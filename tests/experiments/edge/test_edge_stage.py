@@ -208,6 +208,12 @@ def test_a_large_model_repeats_and_is_summed_up(run_scenario):
     assert len(drawn_charts(first)) == 5
 
 
+def test_a_failure_after_the_end_is_said_not_to_have_happened(modelled):
+    failure = next(each for each in modelled.scenario.edge.events if each.fail)
+    text = chapters(replace(modelled, elapsed_s=failure.at - 0.5))[0].text
+    assert f"the failure of {failure.fail} at {failure.at:g} s" in text.partition("did not happen")[2]
+
+
 def test_an_empty_run_has_no_figures(modelled, tmp_path):
     empty = replace(modelled, folder=tmp_path)
     assert metrics(empty) == dict.fromkeys(metrics(modelled))

@@ -9,6 +9,7 @@ from minicast.common.events.testbed import Traffic
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Chart
 from minicast.experiments.results.run import Run
+from minicast.experiments.scenario.load import load_scenario, parse_setting
 from minicast.experiments.systems.multicast import report
 from minicast.experiments.systems.multicast.metrics import METRICS, metrics
 from minicast.experiments.systems.multicast.settling import Tracking
@@ -94,13 +95,17 @@ def test_a_bad_section_is_refused(model, setting, message):
         model(setting)
 
 
-def test_the_chapters_draw_for_a_whole_run_and_are_absent_for_an_empty_one(run_scenario, tmp_path):
-    (run,) = run_scenario("multicast", "--duration", "8s", command="model")
+def test_the_chapters_draw_for_a_whole_run_and_are_absent_for_an_empty_one(modelled, tmp_path):
+    run = modelled("multicast", "duration=6s")
     chapters = report.chapters(run)
     assert [chapter.title for chapter in chapters] == ["Multicast rates", "Multicast trees", "Edge caches"]
     figures = [block.figure for chapter in chapters for block in chapter.blocks if isinstance(block, Chart)]
     assert len(figures) == 4
     assert b"Optimum" in charts.render(figures[0], "svg")
+    drawn = {line.get_label(): line.get_xydata() for line in figures[2].axes[0].lines}
+    for tree in (points for label, points in drawn.items() if label.startswith("video")):
+        assert any((abs(tree - source).max(axis=1) < 0.1).any() for source in drawn["source"])
+    assert "price of its path" in chapters[0].text
     empty = Run(tmp_path, run.scenario, None, "emulation", "failed", 0.0, {})
     assert report.chapters(empty) == []
     assert metrics(empty) == dict.fromkeys(metric.name for metric in METRICS)
@@ -111,3 +116,21 @@ def test_the_requested_bitrate_is_that_of_the_layers_joined(model, policy, layer
     run = model(f"multicast.rate_control={policy}", "multicast.audience=[viewer1]", "viewers.rate=760kbit")
     assert run.metrics["requested_kbps"] == pytest.approx(0.85 * 200 * (2.2, 4.8)[layers - 2], rel=0.1)
     assert (run.metrics["requested_kbps"] > 1.2 * run.metrics["bitrate_kbps"]) == (policy == "h-dda")
+
+
+@pytest.mark.parametrize(
+    ("policy", "delivery", "priced"),
+    [
+        ("havs", "live", False),
+        ("havs", "stored", False),
+        ("optimal", "live", False),
+        ("bola", "stored", False),
+        ("dda", "live", True),
+    ],
+)
+def test_only_a_policy_with_prices_is_said_to_use_them(tmp_path, policy, delivery, priced):
+    scenario = load_scenario(
+        "multicast", [parse_setting(f"multicast={{rate_control: {policy}, delivery: {delivery}}}")]
+    )
+    run = Run(tmp_path, scenario, policy, "model", "complete", 1.0, {})
+    assert ("price of its path" in report._about_rates(run, scenario.multicast, Tracking(run))) == priced

@@ -65,12 +65,21 @@ def test_a_large_model_counts_everyone_but_logs_few(modelled):
 
 
 @pytest.mark.parametrize(
-    ("settings", "figures"), [((), 4), (("relay.relays=0", "duration=5s"), 4), (("duration=0.5s",), 0)]
+    ("settings", "figures"),
+    [
+        (("duration=5s", "relay.faults=[{at: 2.5s, kill: true}]"), 4),
+        (("relay.relays=0", "duration=3s"), 4),
+        (("duration=0.5s",), 0),
+    ],
 )
 def test_the_chapter_draws(modelled, settings, figures):
-    (chapter,) = chapters(modelled(*settings))
+    (chapter,) = chapters(modelled("relay.broadcasters=3", "relay.watch=false", *settings))
     drawn = [charts.render(block.figure, "svg") for block in chapter.blocks if isinstance(block, Chart)]
     assert len(drawn) == figures
+    if figures:
+        maps, uploads_chart = (chapter.blocks[at].figure.axes[0] for at in (1, 2))
+        colours = {line.get_label(): line.get_color() for line in uploads_chart.lines}
+        assert colours.items() <= {line.get_label(): line.get_color() for line in maps.lines}.items()
 
 
 def test_the_maps_leave_out_switches_that_no_upload_can_cross(modelled):

@@ -4,6 +4,7 @@ import pytest
 
 from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.embedding import figure_address
+from minicast.experiments.reporting.labels import name_points
 from minicast.experiments.reporting.wording import format_number, label_of
 
 
@@ -62,3 +63,24 @@ def test_numbers(value, text):
 @pytest.mark.parametrize(("name", "label"), [("cpu_pct", "CPU (%)"), ("frames_per_s", "Frames per s")])
 def test_metric_names(name, label):
     assert label_of(name) == label
+
+
+@pytest.mark.parametrize(
+    ("values", "least_span"), [((86.101938125, 86.101938165), 8), ((-1e-16, 3e-15), 1), ((86.1, 86.6), 0.5)]
+)
+def test_no_axis_magnifies_rounding_noise(values, least_span):
+    figure, (axes,) = charts.new_figure()
+    axes.plot(values)
+    charts.render(figure, "svg")
+    low, high = axes.get_ylim()
+    assert low <= min(values) <= max(values) <= high
+    assert least_span <= high - low <= 2 * least_span
+
+
+def test_names_of_points_in_one_spot_keep_clear_of_each_other():
+    _, (axes,) = charts.new_figure()
+    axes.plot([0, 100], [0, 1])
+    name_points(axes, {f"channel{n}": np.array([50 + n / 10, 0.5]) for n in range(6)}, 5)
+    axes.figure.draw_without_rendering()
+    boxes = [label.get_bbox_patch().get_window_extent() for label in axes.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6

@@ -43,3 +43,12 @@ def test_a_cell_carries_the_sum_of_its_members(make_run, network_of):
 
 def test_no_counters_make_no_chapter(make_run):
     assert link_chapters(make_run(traffic("l0", "a", [(0, 0, 0)]))) == []
+
+
+@pytest.mark.parametrize("engine", ["emulation", "model"])
+def test_the_text_claims_no_counter_drop_radio_or_loss_that_the_run_lacked(make_run, engine):
+    events = capacity("l0", "a", [(0, 4e6)]) + traffic("l0", "a", [(1, 1500, 0), (2, 3000, 0)])
+    text = link_chapters(make_run(events, engine=engine))[0].text
+    assert ("counters" in text) == (engine == "emulation")
+    assert "No packet was dropped" in text
+    assert not any(word in text for word in ("radio", "random loss"))

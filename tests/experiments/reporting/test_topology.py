@@ -1,5 +1,6 @@
 import networkx as nx
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
@@ -99,3 +100,39 @@ def test_a_network_can_be_drawn_in_a_panel(network_of):
     assert draw_network(network_of([("a", "s1"), ("b", "s1")]), axes=axes) is figure
     assert len(axes.collections[0].get_segments()) == 2
     assert not other.collections
+
+
+def test_a_link_that_others_cross_is_described_in_full_under_the_drawing(network_of):
+    network = network_of(
+        [(f"s{a}", f"s{b}") for a in range(4) for b in range(4, 9)] + [("a", f"s{n}") for n in range(4)]
+    )
+    for number, link in enumerate(network["links"], 1):
+        link["down"] = link["up"] = {"rate_bps": number * 1e6, "delay_s": 0.02}
+    figure = draw_network(network)
+    listed = [text.get_text().partition(": ")[2] for text in figure.legends[0].texts]
+    beside = [text for text in texts(figure) if "ms" in text]
+    assert listed
+    assert sorted(listed + beside) == sorted(f"{number} Mbit/s, 20 ms" for number in range(1, 25))
+
+
+def test_marks_on_crowded_nodes_do_not_overlap(network_of):
+    viewers = [f"viewer{number}" for number in range(20)]
+    figure = draw_network(network_of([(name, "s1") for name in viewers]), marks=dict.fromkeys(viewers, "L3"))
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in figure.axes[0].texts if "L3" in text.get_text()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 20
+
+
+@pytest.mark.parametrize("role", ["relay", "one of a user's"])
+def test_a_role_looks_the_same_whatever_else_is_drawn(network_of, role):
+    def look(*roles):
+        network = network_of([(f"h{number}", "s1") for number in range(len(roles))])
+        for host, own in zip(network["hosts"], roles, strict=True):
+            host["role"] = own
+        return [
+            (each.get_marker(), each.get_color())
+            for each in draw_network(network).axes[0].lines
+            if each.get_label() == role
+        ]
+
+    assert look(role) == look("server", "cache", role) != []

@@ -1,6 +1,7 @@
 """Measurements by method, seed and point of a sweep, and the panels that show them."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,6 +12,7 @@ from minicast.experiments.reporting import charts
 from minicast.experiments.results.statistics import Estimate, estimate, least, means_and_margins
 
 SATISFACTION, SWITCHING, SPENT = "Satisfaction", "Level steps a slot", "Of the budget (%)"
+_NUDGE = 0.02
 
 Scores = dict[str, float]
 
@@ -50,13 +52,24 @@ class Curves(dict[str, dict[str, Series]]):
         halfway = np.array([np.interp(middle, self.points, row) for row in values])
         return ratio_of_means(values[:, -1] - halfway, halfway - values[:, 0])
 
-    def panels(self, quantities: Sequence[str], label: str, point_names: Iterable[str] = ()) -> Figure:
+    def panels(
+        self, quantities: Sequence[str], label: str, point_names: Iterable[str] = (), among: Sequence[str] = ()
+    ) -> Figure:
+        """A method's place `among` those of all figures gives its colour and symbol."""
         figure, all_axes = charts.new_figure(1, len(quantities), height=3.4)
-        places = list(point_names) or self.points
+        names = list(point_names)
+        places = np.arange(len(names)) if names else np.array(self.points)
         for axes, quantity in zip(all_axes, quantities, strict=True):
-            for index, (method, curves) in enumerate(self.items()):
+            for order, (method, curves) in enumerate(self.items()):
+                index = list(among or self).index(method)
                 means, margins = means_and_margins(curves[quantity].T)
-                axes.errorbar(places, means, margins, marker="osD^"[index], capsize=2, label=method)
+                # Side by side, since methods often agree. What cannot be negative has no interval below 0.
+                across = places + _NUDGE * np.ptp(places) * (order - (len(self) - 1) / 2)
+                below = np.minimum(margins, means) if curves[quantity].min() >= 0 else margins
+                style: dict[str, Any] = {"color": charts.colour(index), "marker": charts.marker(index), "label": method}
+                axes.errorbar(across, means, [below, margins], elinewidth=0.8, **style)
+            if names:
+                axes.set_xticks(places, names)
             axes.set(title=quantity, xlabel=label)
             axes.margins(x=0.06)
         charts.shared_legend(figure)

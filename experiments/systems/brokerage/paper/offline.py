@@ -25,6 +25,7 @@ from minicast.experiments.systems.brokerage.paper.links import Links
 from minicast.experiments.systems.brokerage.paper.setup import POOLS_KB_S, describe, drawn_instance
 
 PUBLISHED, CORRECTED, OPTIMAL, GREEDY = "DP as published", "DP corrected", "Optimal", "Greedy"
+_METHODS = PUBLISHED, CORRECTED, OPTIMAL, GREEDY
 GAP, _TIME = "Gap to the optimum (%)", "CPU time (ms)"
 _PAPER_METHODS = (PUBLISHED, OPTIMAL, GREEDY)
 _FIXED = "fixed at 1 and 2"
@@ -96,7 +97,7 @@ def study_methods(links: Links, seeds: range) -> Study:
     caption = (
         f"The offline methods. Optimal is our exact search; the paper's is its DP at a unit of 1. {describe(seeds)}"
     )
-    figure = shown.panels((SATISFACTION, SWITCHING, SPENT, _TIME), "Pool", POOLS_KB_S)
+    figure = shown.panels((SATISFACTION, SWITCHING, SPENT, _TIME), "Pool", POOLS_KB_S, _METHODS)
     return Study(claims, [PaperFigure("Fig. 7", caption, figure)])
 
 
@@ -132,6 +133,6 @@ def study_rounding(links: Links, seeds: range) -> Study:
         _COST_UNITS_PCT,
         lambda seed, pct: {method: rounded(links, Session(), seed, pct, method) for method in (PUBLISHED, CORRECTED)},
     )
-    figure = shown.panels((GAP, SPENT, _TIME), "Cost unit θ (% of a slot's budget)")
+    figure = shown.panels((GAP, SPENT, _TIME), "Cost unit θ (% of a slot's budget)", among=_METHODS)
     caption = f"The cost unit, with the Normal pool. Times include Python's fixed cost for each slot. {describe(seeds)}"
     return Study(claims, [PaperFigure("Fig. 9", caption, figure)])

@@ -23,6 +23,7 @@ from minicast.experiments.systems.brokerage.paper.links import Links
 from minicast.experiments.systems.brokerage.paper.setup import POOLS_KB_S, describe, drawn_instance
 
 BOUNDED, UNBOUNDED, CORRECTED = "Online as published", "The same without the switch bound", "Online corrected"
+_METHODS = BOUNDED, CORRECTED, UNBOUNDED
 QUEUE, LARGEST_STEP = "Mean queue", "Largest step"
 _PAPER_V = 10_000
 _WEIGHTS_PCT = (1, 5, 10, 20, 35, 50, 75, 100)
@@ -85,7 +86,7 @@ def study_bounds(links: Links, seeds: range) -> Study:
         claim("Mean queue without the switch bound, less that with it", partial(_saved, quantity=QUEUE)),
     ]
     caption = f"The paper's methods have its V of {_PAPER_V}; the corrected one sets its own. {describe(seeds)}"
-    figure = curves(Session()).panels((SATISFACTION, SWITCHING, QUEUE, SPENT), "Pool", POOLS_KB_S)
+    figure = curves(Session()).panels((SATISFACTION, SWITCHING, QUEUE, SPENT), "Pool", POOLS_KB_S, _METHODS)
     return Study(claims, [PaperFigure("Fig. 8", caption, figure)])
 
 
@@ -117,7 +118,7 @@ def study_weights(links: Links, seeds: range) -> Study:
     ]
     shown = _by_weight(links, seeds, Session(), _WEIGHTS_PCT, BOUNDED, CORRECTED)
     caption = f"The weight V, with the Normal pool. {describe(seeds)}"
-    figure = shown.panels((SATISFACTION, QUEUE, SPENT), "V")
+    figure = shown.panels((SATISFACTION, QUEUE, SPENT), "V", among=_METHODS)
     for axes in figure.axes:
         axes.locator_params(axis="x", nbins=3)
     return Study(claims, [PaperFigure("Fig. 10", caption, figure)])

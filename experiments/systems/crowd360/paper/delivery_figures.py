@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minicast.experiments.reporting.charts import distribution, new_figure, shared_legend
+from minicast.experiments.reporting.charts import colour, distribution, new_figure, shared_legend
 from minicast.experiments.reporting.intervals import band, describe_bands
 from minicast.experiments.reproduce.claims import PaperFigure
 from minicast.experiments.results.statistics import estimate, running_mean
@@ -19,12 +19,16 @@ def delivery_figures(trials: DeliveryTrials) -> list[PaperFigure]:
     return [draw(trials, size) for draw in (_delivery_figure, _viewer_figure, _system_figure, _table)]
 
 
+def _colour(scheme: str) -> str:
+    return colour(schemes.SCHEMES.index(scheme))
+
+
 def _delivery_figure(trials: DeliveryTrials, size: str) -> PaperFigure:
     figure, (axes,) = new_figure(height=3.8)
     for name in (PRM, PROVIDER_RANDOM, schemes.FULL_RANDOM, schemes.TTM):
         curves = [running_mean(run.mean_delivery_ms) for run in trials.runs(name, MAIN)]
         style = "--" if name == PROVIDER_RANDOM else "-"
-        band(axes, curves, "PRM" if name == PRM else name, trials.numbers, linestyle=style)
+        band(axes, curves, "PRM" if name == PRM else name, trials.numbers, color=_colour(name), linestyle=style)
     axes.set(xlabel="Round", ylabel="Mean delivery delay so far (ms)", ylim=(0, None))
     shared_legend(figure, "outside lower center")
     caption = "The delay of a requester's slowest tile. All use the published selection."
@@ -35,8 +39,12 @@ def _viewer_figure(trials: DeliveryTrials, size: str) -> PaperFigure:
     figure, (one, everybody) = new_figure(1, 2, height=3.6)
     for name in (PRM, schemes.DRL_TS):
         runs = trials.runs(name, MAIN)
-        one.plot(trials.numbers, runs[0].delivery_ms[:, 0], ".", label=name)
-        distribution(everybody, np.concatenate([run.delivery_ms[~np.isnan(run.delivery_ms)] for run in runs]))
+        one.plot(trials.numbers, runs[0].delivery_ms[:, 0], ".", color=_colour(name), label=name)
+        distribution(
+            everybody,
+            np.concatenate([run.delivery_ms[~np.isnan(run.delivery_ms)] for run in runs]),
+            color=_colour(name),
+        )
     one.set(title="The first requester of the first seed", xlabel="Round", ylabel="Delivery delay (ms)")
     everybody.set(title="All requesters and seeds", xlabel="Delivery delay (ms)")
     shared_legend(figure, "outside lower center")
@@ -47,7 +55,13 @@ def _viewer_figure(trials: DeliveryTrials, size: str) -> PaperFigure:
 def _system_figure(trials: DeliveryTrials, size: str) -> PaperFigure:
     figure, (axes,) = new_figure(height=3.6)
     for name in (PRM, BOTH_CORRECTED, schemes.DRL_TS, schemes.CLOUD):
-        band(axes, [running_mean(run.system_ms) for run in trials.runs(name, MAIN)], name, trials.numbers)
+        band(
+            axes,
+            [running_mean(run.system_ms) for run in trials.runs(name, MAIN)],
+            name,
+            trials.numbers,
+            color=_colour(name),
+        )
     axes.set(xlabel="Round", ylabel="Mean system delay so far (ms)", ylim=(0, None))
     shared_legend(figure, "outside lower center")
     return PaperFigure("Fig. 11", f"Task delay plus delivery delay. {size}", figure)

@@ -36,13 +36,13 @@ _STYLES: dict[str, dict[str, Any]] = {
 def paper_figures(trials: Trials, of_budgets: Trials, of_searches: Trials, small: Trials) -> list[PaperFigure]:
     theirs_pct, its_pct = _lacking_pct(of_budgets, SIX), _lacking_pct(of_budgets, ["tda-cr"])
     by_budget = (
-        "Quality against the budget. `tda-cr` never closes a server with a required version; `priced` is our own "
-        f"policy. {theirs_pct:.0f}% of the baselines' results and {its_pct:.0f}% of `tda-cr`'s lack some lowest "
+        "Quality against the budget. The paper's tda-cr never closes a server with a required version; priced is our "
+        f"own policy. {theirs_pct:.0f}% of the baselines' results and {its_pct:.0f}% of tda-cr's lack some lowest "
         "versions, which count as made."
     )
     by_ladder = (
         "Quality under Table 2's ladder and the four of Table 5. Their rungs and VMAF are the simulator's, whose "
-        "`stohr` ends at 10 Mbit/s and not 4. Their CPU is estimated from the bitrate."
+        "stohr ends at 10 Mbit/s and not 4. Their CPU is estimated from the bitrate."
     )
     by_day = "Only the ends of the day's load, which we read as 0.7 and 1 of the channels."
     return [

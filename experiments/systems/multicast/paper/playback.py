@@ -176,8 +176,9 @@ def _figure(runs: StoredRuns, curve: Callable[[Playback], Floats], label: str) -
     ends_s = bin_edges_s(runs.duration_s)[1:]
     for policy in _SHOWN:
         colour = charts.colour(list(NAMES).index(policy))
-        dashes = "--" if policy == "shared-prices" else "-"  # it would hide HAVS
+        dashes = {"shared-prices": "--", "bola": "-."}.get(policy, "-")  # they would hide HAVS
         band(axes, [curve(run) for run in runs.of(policy)], NAMES[policy], ends_s, color=colour, linestyle=dashes)
-    axes.set(xlabel="Time (s)", ylabel=label, ylim=(0, None))
+    axes.set(xlabel="Time (s)", ylabel=label)
+    axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])  # a line at 0 stays clear of the axis
     charts.legend(axes)
     return figure

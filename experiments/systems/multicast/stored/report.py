@@ -33,8 +33,12 @@ def _router_table(run: Run) -> list[Block]:
         rows.append(row)
     columns = ["Node", "At", "Chunks provided", "Paths priced", "Chunks cut short"]
     columns += ["Layers asked for", "Hits", "Merged", "Held (MB)", "Evictions"]
-    caption = "A chunk's provider is the nearest node that had all its layers. Its viewer pays for the path from there."
-    return [Table(columns, rows, caption)] if rows else []
+    caption = "A chunk's provider is the nearest node that had all its layers."
+    caption += " Its viewer pays for the path from there." * bool(priced)
+    # Only some policies price paths, and only one cuts chunks short.
+    unused = {"Paths priced": not priced, "Chunks cut short": not refused}
+    kept = [index for index, name in enumerate(columns) if not unused.get(name)]
+    return [Table([columns[at] for at in kept], [[row[at] for at in kept] for row in rows], caption)] if rows else []
 
 
 def _cell_table(run: Run, counters: Mapping[str, Traffic]) -> list[Block]:

@@ -1,6 +1,7 @@
 """The report's chapter on tiles."""
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from minicast.common.grouping import grouped
 from minicast.experiments.reporting import charts
@@ -30,13 +31,14 @@ def chapters(run: Run) -> list[Chapter]:
         axes.scatter(columns, rows, _DOT_POINTS * shares[rows, columns], color=charts.ORANGE, linewidths=0)
         axes.set_title(viewer, fontsize=9)
         axes.set_ylabel("Tile")
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         axes.grid(visible=False)
     panels[-1].set_xlabel("Segment")
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.colorbar(image, ax=panels, label="Layers decoded", ticks=range(len(tiles.layers) + 1), shrink=0.6, pad=0.02)
-    about = (
-        "Each player predicts how likely each tile is to be in view, divides its demand in those proportions, and "
-        "joins the layers that each share pays for."
-    )
+    how = "predicts how likely each tile is to be in view, divides its demand in those proportions"
+    how = how if tiles.predict else "divides its demand evenly among the tiles"
+    about = f"Each player {how}, and joins the layers that each share pays for."
     caption = (
         "Tiles count row by row from the top left. A dot's area is the tile's share of the view, so a dot on white is "
         "a hole in the picture."

@@ -13,6 +13,7 @@ from minicast.experiments.reproduce.claims import Assumption, Claim, Conditions,
 from minicast.experiments.results.statistics import Estimate, above_pct, below_pct, estimate
 from minicast.experiments.systems.relay.paper import assumptions
 from minicast.experiments.systems.relay.paper.assumptions import MAIN, Setting
+from minicast.experiments.systems.relay.paper.planning import colour_of
 from minicast.experiments.systems.relay.paper.replay import PEAK_HOUR, Day, Scheme, replay
 
 _PAPER_COST_BY_PERIOD = {5: 3.19, 10: 3.89, 15: 4.07, 20: 4.68, 30: 5.31, 60: 7.26}
@@ -120,8 +121,10 @@ def _figure(replays: _Replays) -> PaperFigure:
     hours = range(PEAK_HOUR % 2, 24, 2)
     for name, scheme in _SCHEMES.items():
         cost, rebuffers = replays.hourly(MAIN, scheme, hours)
-        band(upper, cost / replays.hourly(MAIN, _VDN_C, hours)[_COST], name, np.add(hours, 0.5))
-        band(lower, rebuffers, name, np.add(hours, 0.5))
+        # A hybrid has the colour of its planner.
+        style = {"color": colour_of(scheme.planner), "linestyle": "--" if name.startswith("Hybrid") else "-"}
+        band(upper, cost / replays.hourly(MAIN, _VDN_C, hours)[_COST], name, np.add(hours, 0.5), **style)
+        band(lower, rebuffers, name, np.add(hours, 0.5), **style)
     upper.set(ylabel="Cost as a share of VDN-C's")
     lower.set(xlabel="Hour of the day", ylabel="Estimated rebuffers", xticks=range(0, 25, 3))
     charts.legend(upper)

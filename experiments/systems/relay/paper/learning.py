@@ -102,8 +102,9 @@ def conduct(conditions: Conditions) -> Study:
 
     figure, (upper, lower) = charts.new_figure(2, sharex=True)
     for rule in ("Static", "Greedy", "Informed greedy", "UCB", _BEST):
-        band(upper, curves(MAIN, "bandwidth", rule), rule)
-        band(lower, curves(MAIN, "latency", rule), rule)
+        dashes = "--" if rule == "Greedy" else "-"  # it would hide Static
+        band(upper, curves(MAIN, "bandwidth", rule), rule, linestyle=dashes)
+        band(lower, curves(MAIN, "latency", rule), rule, linestyle=dashes)
     upper.set(ylabel="Bandwidth (kbit/s)")
     lower.set(xlabel="Round", ylabel="Latency (ms)")
     charts.legend(upper)

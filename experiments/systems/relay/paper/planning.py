@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from minicast.algorithms.relay.problem import Floats, Problem
 from minicast.algorithms.relay.synthetic import Recipe
 from minicast.experiments.reporting import charts
-from minicast.experiments.reporting.intervals import band
 from minicast.experiments.reproduce.claims import (
     POSITIVE,
     Assumption,
@@ -183,6 +182,11 @@ def _claims(large: _Comparison, small: Costs) -> list[Claim]:
     ]
 
 
+def colour_of(planner: str) -> str:
+    """The same in every figure."""
+    return charts.colour((*_PLANNERS, _BEST).index(planner))
+
+
 def _draw_bars(axes: Axes, costs: Costs, title: str) -> None:
     means, margins = means_and_margins(costs.values())
     colours = [charts.colour(index) for index in range(len(costs))]
@@ -202,9 +206,14 @@ def _figures(broadcasters: int, by_relays: dict[int, Costs], small: Costs) -> li
     proven = {"OPT" if name == _BEST else name: small[name] for name in shown}
     _draw_bars(right, proven, "30 broadcasters, 4 relays, 2 servers")
     lines, (axes,) = charts.new_figure(height=3.8)
-    for planner in shown:
-        band(axes, np.transpose([costs[planner] for costs in by_relays.values()]), planner, list(by_relays), marker="o")
-    axes.set(xlabel="Relays", ylabel="Cost as a share of RANDOM's")
+    for index, planner in enumerate(shown):
+        # Bars side by side: eight bands would hide each other.
+        across = np.add(list(by_relays), 0.008 * relays * (index - (len(shown) - 1) / 2))
+        means, margins = means_and_margins(costs[planner] for costs in by_relays.values())
+        axes.errorbar(
+            across, means, margins, c=colour_of(planner), marker=charts.marker(index), elinewidth=0.6, label=planner
+        )
+    axes.set(xlabel="Relays", xticks=list(by_relays), ylabel="Cost as a share of RANDOM's")
     charts.legend(axes, 4)
     seeds = len(by_relays[relays][_BEST])
     by_planner = (
@@ -212,7 +221,7 @@ def _figures(broadcasters: int, by_relays: dict[int, Costs], small: Costs) -> li
         "broadcasters and 100 relays, where the solver does not finish: the best of all planners and our search "
         "stands in for OPT. TOP-N relays the most popular tenth of the channels, or all that fit."
     )
-    by_count = f"Cost as the relays of Fig. 14's larger networks are added, over {seeds} seeds."
+    by_count = f"Cost as the relays of Fig. 14's larger networks are added: means of {seeds} seeds with 95% intervals."
     return [PaperFigure("Fig. 14", by_planner, bars), PaperFigure("Fig. 15", by_count, lines)]
 
 
