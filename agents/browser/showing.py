@@ -50,6 +50,10 @@ class Showing:
     def is_playing(self) -> bool:
         return self._last is not None and not self._is_stalled
 
+    @property
+    def video_size(self) -> tuple[int, int] | None:
+        return self._last and (self._last.width, self._last.height)
+
     def captured_s(self, frame: Frame) -> float:
         """Of the frame that was shown last."""
         return frame.position_s + (self.offset_s or 0.0)
@@ -64,7 +68,7 @@ class Showing:
         self._count(frame)
 
     def _count(self, frame: Frame) -> None:
-        captured_s = None if frame.stamp_ms is None else self._unlooped_s(frame.stamp_ms / 1000)
+        captured_s = None if frame.stamp_ms is None else self.unlooped_s(frame.stamp_ms / 1000)
         if captured_s is not None:
             self.offset_s = captured_s - frame.position_s
         media_s = self.captured_s(frame)
@@ -127,7 +131,7 @@ class Showing:
             self._emit(Skipped(*self._who, track, number, round(skipped * self._frame_s, 3), t=frame.shown_s))
         return shown, lost
 
-    def _unlooped_s(self, stamp_s: float) -> float:
+    def unlooped_s(self, stamp_s: float) -> float:
         """For video that was stamped ahead: the frame is of the latest round in which it has arrived."""
         if not self._loop_s or not self._pieces:
             return stamp_s

@@ -40,6 +40,7 @@ from minicast.common.events.playback import (
 )
 from minicast.common.files.text import read_text
 from minicast.media.measure.marks import take_heard
+from minicast.media.measure.preview import video_in_screenshot
 from minicast.media.measure.samples import Sample, Sampler
 
 _SILENCE_S = 5.0
@@ -254,10 +255,11 @@ class _Visit:
 
     def _use_picture(self, is_saved: bool, answer: Message) -> None:
         self._is_picturing, now_s = False, self._context.clock.now()
-        if "result" not in answer or not (segment := self._showing and self._showing.segment):
+        if "result" not in answer or not (showing := self._showing) or not (segment := showing.segment):
             return
         jpeg = base64.b64decode(answer["result"]["data"])
-        self._monitor.offer(lambda: jpeg)
+        if size := showing.video_size:
+            self._monitor.offer(partial(video_in_screenshot, jpeg, size), showing.unlooped_s)
         if is_saved:
             self._picture_moments_s = [each for each in self._picture_moments_s if each > now_s]
             file, latency_ms = self._context.save_picture(str(round(now_s * 1000)), jpeg), segment.latencies_ms[-1:]

@@ -23,6 +23,7 @@ from minicast.media.codecs.video import thumbnail
 from minicast.media.measure.marks import Mark, take_heard
 from minicast.media.measure.samples import Sample, Sampler
 from minicast.media.measure.stamp import Plane, plane_of, read_stamp
+from minicast.media.sphere.preview import TiledView
 
 WHOLE_RUN = ((0.0, math.inf),)
 _ALLOWED_LATE_S = 0.15
@@ -209,8 +210,9 @@ class Player:
         now_s = self._context.clock.now()
         latency_s = None if stamp_ms is None else now_s - stamp_ms / 1000 - piece.stamp_offset_s
         self.playout.show(now_s, latency_s, decode_s if picture else None)
-        if picture:
-            self._monitor.offer(picture.frame if isinstance(picture, FramePicture) else picture.jpeg)
+        if self._monitor.is_watched and isinstance(picture, FramePicture | TiledView):
+            shown = picture.frame if isinstance(picture, FramePicture) else picture
+            self._monitor.offer(shown, lambda stamp_s: stamp_s + piece.stamp_offset_s)
         if picture and not self._config.modelled and self._sampler.is_due(now_s):
             captured_s = piece.start_s + index * piece.frame_s if latency_s is None else now_s - latency_s
             luma, gaze_deg = picture.brightness()

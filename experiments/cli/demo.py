@@ -20,11 +20,29 @@ if TYPE_CHECKING:
     from minicast.experiments.results.folder import ResultsFolder
 
 _DEFAULT_SCENARIO = "end-to-end"
+# The shipped chain is as small as its measurements allow. These give it pictures in which a fall in quality is plain,
+# and links and budgets to match.
+SHARPER = (
+    "video.ladder=[{rate: 150kbit, height: 180}, {rate: 1100kbit, height: 360}, {rate: 1600kbit, height: 360}]",
+    "multicast.height=360",
+    "multicast.scale=1",
+    "multicast.layers=[50kbit, 150kbit, 400kbit]",
+    "viewers.queue=12 packets",  # the default one would take a weak signal ten seconds to empty
+    "brokerage.cellular_median=350kbit",
+    "brokerage.regions.0.lenders.0.offer=600kbit",
+    "brokerage.budget_per_minute=4.5",
+    "crowd360.requesters.view_deg=120x88",
+    "crowd360.tiles.grid=4x2",
+    "crowd360.tiles.source={width: 160, rate: 280kbit}",
+    "crowd360.tiles.ladder=[{width: 160, rate: 180kbit}]",
+    "crowd360.tiles.backdrop={width: 160, rate: 40kbit}",
+)
 
 
 def demo(
     scenario: Annotated[
-        str | None, typer.Argument(metavar="[SCENARIO]", help="A YAML file or a shipped name. Default: end-to-end.")
+        str | None,
+        typer.Argument(metavar="[SCENARIO]", help="A YAML file or a shipped name. Default: a sharper end-to-end."),
     ] = None,
     policy: Annotated[
         list[str] | None, typer.Option("--policy", metavar="NAME", help="A policy, or STAGE.DECISION=NAME.")
@@ -54,7 +72,8 @@ def demo(
     else:
         from minicast.experiments.demo.director import Options
 
-        options = Options(scenario or _DEFAULT_SCENARIO, settings or (), policy or (), seed, duration)
+        all_settings = (*(() if scenario else SHARPER), *(settings or ()))
+        options = Options(scenario or _DEFAULT_SCENARIO, all_settings, policy or (), seed, duration)
         _present(options, out, listen, port)
 
 

@@ -37,7 +37,7 @@ class Grid:
 
     def centres(self) -> Floats:
         row, column = np.divmod(np.arange(self.tiles), self.columns)
-        return _axes((column + 0.5) / self.columns * 360 - 180, 90 - (row + 0.5) / self.rows * 180)[:, 2]
+        return head_axes((column + 0.5) / self.columns * 360 - 180, 90 - (row + 0.5) / self.rows * 180)[:, 2]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class FieldOfView:
 
     def rays(self, yaw_deg: float, pitch_deg: float, width: int, height: int) -> Floats:
         """The direction through the middle of each pixel, by row and column."""
-        right, up, forward = _axes(yaw_deg, pitch_deg)
+        right, up, forward = head_axes(yaw_deg, pitch_deg)
         half_width, half_height = self.half_sizes
         across = ((np.arange(width) + 0.5) / width * 2 - 1) * half_width
         upward = (1 - (np.arange(height) + 0.5) / height * 2) * half_height
@@ -72,7 +72,7 @@ def visible_tiles(grid: Grid, view: FieldOfView, yaw_deg: ArrayLike, pitch_deg: 
 
     A tile is seen if the window's outline runs through it, or else if it lies wholly inside, as its centre then does.
     """
-    axes = _axes(np.atleast_1d(yaw_deg), np.atleast_1d(pitch_deg))
+    axes = head_axes(np.atleast_1d(yaw_deg), np.atleast_1d(pitch_deg))
     half_sizes = view.half_sizes * (1 - _HAIR)
     centres = axes @ grid.centres().T
     seen = np.all(np.abs(centres[:, :2]) < half_sizes[:, np.newaxis] * centres[:, 2:], axis=1)
@@ -101,7 +101,7 @@ def render_viewport(
     return viewport.astype(np.uint8)
 
 
-def _axes(yaw_deg: ArrayLike, pitch_deg: ArrayLike) -> Floats:
+def head_axes(yaw_deg: ArrayLike, pitch_deg: ArrayLike) -> Floats:
     """The head's right, up and forward directions, as the rows of the last two axes."""
     yaw, pitch = np.broadcast_arrays(np.radians(yaw_deg), np.radians(pitch_deg))
     right = np.stack([np.cos(yaw), np.zeros_like(yaw), -np.sin(yaw)], axis=-1)

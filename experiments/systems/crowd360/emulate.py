@@ -20,6 +20,7 @@ from minicast.experiments.systems.crowd360 import setup
 from minicast.experiments.systems.crowd360.cell import RadioCell, random_stream
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings
 from minicast.experiments.systems.crowd360.steady import plan_steady_state
+from minicast.media.measure.clock import stamp_size
 from minicast.media.originals import Original, Sphere
 from minicast.media.source.clip import prepare_source
 from minicast.media.sphere.geometry import FieldOfView
@@ -43,7 +44,7 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
     settings, tiling = cell.settings, setup.tiling_of(scenario)
     if settings.requesters.transcode and plan.engine == "emulation":
         plan.notes.append("Requesters that transcode decode under the same CPU quota, so it must cover both.")
-    source = _source(scenario, plan, tiling)
+    source, source_stamp = _source(scenario, plan, tiling), _feeds_stamp(plan)
     header, station = tiling.encoder(tiling.source).header, Address(plan.network.address(BASE_STATION))
     cloud = Address(plan.network.address(CLOUD)) if settings.selection == "cloud" else None
     config = base_station.BaseStationConfig(
@@ -69,6 +70,7 @@ def emulate(scenario: Scenario, plan: Plan) -> None:
     stamp_offset_s = source.clip.stamp_offset_s if isinstance(source, ClipSource) else None
     for index, requester in enumerate(requesters):
         screen = RequesterScreen(setup.CHANNEL, tiling.grid, FieldOfView(*settings.requesters.view_deg), heads[index])
+        screen.source_stamp = source_stamp
         fetcher = TileFetcher(
             channel=setup.CHANNEL,
             base_station=station,
@@ -121,6 +123,15 @@ def _source(scenario: Scenario, plan: Plan, tiling: Tiling) -> TileSource:
     original = Original(source, stamp_width, cut.segments * cadence.segment_frames, sphere)
     plan.originals[setup.CHANNEL] = setup.CHANNEL, original
     return ClipSource(cut)
+
+
+def _feeds_stamp(plan: Plan) -> tuple[float, float]:
+    """The shares of the picture's height and width that an earlier stage's stamp covers."""
+    _, flat = plan.original_of(plan.feeds[0].channel) if plan.feeds else (None, None)
+    if flat is None:
+        return 0.0, 0.0
+    height, width = stamp_size(flat.source.height, flat.source.width, flat.stamp_width)
+    return height / flat.source.height, width / flat.source.width
 
 
 def _start_devices(scenario: Scenario, cell: RadioCell, plan: Plan, server: device.DeviceConfig) -> None:

@@ -7,6 +7,7 @@ from minicast.algorithms.crowd360.events import CrowdRound, TileReceived
 from minicast.common.events import Event
 from minicast.experiments.demo.exhibit import Activity, Exhibit, Role, Trail
 from minicast.experiments.scenario.schema import Scenario
+from minicast.experiments.systems.crowd360.views import RequesterViews
 
 
 class CrowdExhibit(Exhibit):
@@ -27,8 +28,10 @@ class CrowdExhibit(Exhibit):
         self._workers: list[str] = []
         self._online: list[str] = []
         self._received_s: dict[tuple[str, str], float] = {}
+        self._views = RequesterViews(scenario)
 
     def hear(self, event: Event) -> None:
+        self._views.hear(event)
         if isinstance(event, CrowdRound):
             self._workers, self._online = event.workers, event.online
         elif isinstance(event, TileReceived) and event.provider != event.viewer:
@@ -39,9 +42,8 @@ class CrowdExhibit(Exhibit):
         shown = [pair for pair in fresh if pair[1] in viewers] or fresh
         providers = {provider for provider, _ in shown}
         status = f"{len(self._workers)} of {len(self._online)} phones are preparing tiles." if self._online else ""
-        return Activity(
-            status, [Trail(pair) for pair in shown], sorted(self._workers, key=lambda w: w not in providers)
-        )
+        busy = sorted(self._workers, key=lambda worker: worker not in providers)
+        return Activity(status, [Trail(pair) for pair in shown], busy, self._views.details(viewers))
 
 
 EXHIBIT = CrowdExhibit
