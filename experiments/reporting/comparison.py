@@ -82,10 +82,8 @@ class Comparison:
             return [*best, *(self._mean_cell(metric, policy) for policy in self.groups)]
 
         best = ["Best" if self.pool.units > 1 else "Ahead"] if self.rivals else []
-        rows = [
-            *estimates.by_topic(self.metrics, cells),
-            ["Fidelity", *[""] * len(best), *map(self._verdicts, self.groups)],
-        ]
+        rows = estimates.by_topic(self.metrics, cells)
+        rows.append(["Fidelity", *[""] * len(best), *map(self._verdicts, self.groups)])
         caption = "The figures of one seed."
         if self.pool.units > 1:
             caption = f"Means over {counted(self.pool.units, 'seed')}, with 95% intervals."
@@ -156,8 +154,8 @@ def _draw_differences(axes: Axes, compared: Comparison, metric: Metric) -> None:
     for place, policy in enumerate(compared.rivals, 1):
         if gain := compared.pool.gain(metric.name, policy, compared.baseline):
             is_sure = gain.excludes_zero and not compared.is_partial(metric, policy)
-            style = {"color": charts.colour(place), "marker": charts.marker(place), "mfc": None if is_sure else "white"}
-            axes.errorbar(gain.mean, place, xerr=gain.margin, markersize=7, capsize=3, **style)
+            colour, marker, fill = charts.colour(place), charts.marker(place), None if is_sure else "white"
+            axes.errorbar(gain.mean, place, xerr=gain.margin, color=colour, marker=marker, mfc=fill, ms=7, capsize=3)
             reach = max(reach, abs(gain.mean) + (gain.margin or 0))
     axes.axvline(0, color=charts.colour(0), linewidth=1)
     axes.set_yticks(range(1, len(compared.rivals) + 1), compared.rivals)

@@ -11,6 +11,7 @@ from minicast.experiments.reporting.blocks import Across, Cell, Noted, Table
 from minicast.experiments.reporting.wording import PARTIAL_MARK, format_number
 
 _PAGE_EM, _PHONE_EM, _PADDING_EM, _PROSE_EM, _MARK_EM = 69.0, 27.0, 1.15, 9.0, 1.6
+_HEADING_SIZE = 0.9
 _LONGEST_UNBROKEN = 20
 _NUMBER = re.compile(rf"{PARTIAL_MARK}?[-+\N{{MINUS SIGN}}]?[\d,.]+(e[-+]\d+)?( ± [\d,.]+(e[-+]\d+)?)?( ?%| m?s)?\W*")
 
@@ -81,7 +82,7 @@ def _split(widths: list[float], room: float) -> list[list[int]]:
 
 def _heading_em(name: Cell) -> float:
     words = _PROSE_EM if has_long_word(name) else max(map(_text_em, format_cell(name).split()), default=0.0)
-    return max(words, _note_em(name))
+    return _HEADING_SIZE * max(words, _note_em(name))
 
 
 def _cell_em(cell: Cell) -> float:
