@@ -183,13 +183,18 @@ def from_zero(*panels: Axes) -> None:
 
 
 def legend(axes: Axes, columns: int = 5) -> None:
-    """A legend above the right end of the axes, where it hides no data; nothing if no line has a label."""
+    """A legend above the axes, where it hides no data; nothing if no line has a label. Set any title first.
+
+    It starts at the left if no title is there, since a phone shows that part of a chart first.
+    """
     if axes.get_legend_handles_labels()[0]:
+        at_left = not axes.get_title("left") and axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
         place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
+        place |= {"loc": "lower left", "bbox_to_anchor": (0, 1)} if at_left else {}
         axes.legend(ncols=columns, frameon=False, handlelength=1.4, columnspacing=1.2, **place)
 
 
-def shared_legend(figure: Figure, place: Any = "outside upper right", columns: int = 5) -> None:
+def shared_legend(figure: Figure, place: Any = "outside upper left", columns: int = 5) -> None:
     """One legend outside all the panels, for the lines of the first."""
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc=place, ncols=columns)
 
@@ -200,7 +205,7 @@ def joint_legend(figure: Figure, columns: int = 5) -> None:
         label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries, loc="outside upper right", ncols=columns)
+        figure.legend(entries.values(), entries, loc="outside upper left", ncols=columns)
 
 
 def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:

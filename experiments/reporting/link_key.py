@@ -1,6 +1,7 @@
 """A link's rate and delay in words, and the key for the links that a drawing had no room to label."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -40,20 +41,39 @@ def _rate(way: Link) -> str:
 
 
 def list_links(figure: Figure, links: Sequence[Link]) -> None:
-    """Under the drawing, which keeps its size. Links that are alike share an entry."""
+    """Under the drawing, which keeps its size. Links that are alike share an entry, or if that still
+    makes too many, those whose ends differ only in their numbers.
+    """
     alike = [(text, own) for text, own in grouped(links, describe_link).items() if text]
     if not alike:
         return
-    shown = alike if len(alike) <= _MOST_ENTRIES else alike[: _MOST_ENTRIES - 1]
-    entries = [f"{_names(own)}: {text}" for text, own in shown]
-    if others := sum(len(own) for _, own in alike[len(shown) :]):
-        entries.append(f"run.json has the other {counted(others, 'link')}")
+    entries = [f"{_names(own)}: {text}" for text, own in alike]
+    if len(alike) > _MOST_ENTRIES:
+        alike = list(grouped((link for _, own in alike for link in own), _kind).items())
+        entries = [f"{kind}, {counted(len(own), 'link')}: {_ranges(own)}" for kind, own in alike]
+    if len(alike) > _MOST_ENTRIES:
+        others = sum(len(own) for _, own in alike[_MOST_ENTRIES - 1 :])
+        entries[_MOST_ENTRIES - 1 :] = [f"run.json has the other {counted(others, 'link')}"]
     columns = min(max(_LETTERS_ACROSS // (max(map(len, entries)) + 3), 1), 3)
     figure.set_figheight(figure.get_figheight() + 0.3 + _ROW_IN * math.ceil(len(entries) / columns))
     style: dict[str, Any] = {"fontsize": _SIZE_PT, "handlelength": 0, "handletextpad": 0, "labelspacing": 0.3}
     style |= {"title": "Links without a label", "title_fontsize": _SIZE_PT + 1, "labelcolor": charts.GREY}
     blanks = [Patch(visible=False)] * len(entries)
     figure.legend(blanks, entries, loc="outside lower center", ncols=columns, frameon=False, **style)
+
+
+def _kind(link: Link) -> str:
+    return " \N{EN DASH} ".join(re.sub(r"\d+", "*", end) for end in link["between"])
+
+
+def _ranges(links: Sequence[Link]) -> str:
+    """From the slowest to the fastest, and from the least delay to the most, in either direction."""
+    ways = [link.get(way, {}) for link in links for way in ("down", "up")]
+    ways.sort(key=lambda way: math.inf if way.get("rate_bps") is None else way["rate_bps"])
+    delays_ms = sorted(1000 * (way.get("delay_s") or 0) for way in ways)
+    rates = " to ".join(dict.fromkeys(map(_rate, (ways[0], ways[-1]))))
+    delays = " to ".join(dict.fromkeys(map(format_number, (delays_ms[0], delays_ms[-1]))))
+    return f"{rates}, {delays} ms"
 
 
 def _names(links: Sequence[Link]) -> str:

@@ -56,7 +56,8 @@ def link_chapters(run: Run) -> list[Chapter]:
         return []
     charted = sorted(usages, key=_chart_order)[:_MOST_PANELS]
     columns = ["Direction", "Capacity (Mbit/s)", "Carried (Mbit/s)", "Load (%)", "Dropped", "Longest queue (kB)"]
-    caption = f"The {len(charted)} of {len(usages)} directions with drops, the highest load or the most traffic."
+    drops = "drops, " * any(usage.dropped.any() for usage in charted)
+    caption = f"The {len(charted)} of {len(usages)} directions with {drops}the highest load or the most traffic."
     table = Table(columns, [_row(usage) for usage in usages], "Means over the run, the highest load first.")
     chart = _chart(charted, caption if len(charted) < len(usages) else "")
     return [Chapter("Links", _introduction(run, usages), [chart, *traced_charts(run), table, *_flows(run)])]
@@ -66,12 +67,12 @@ def _introduction(run: Run, usages: list[Usage]) -> str:
     text = "The links' counters, in whole Ethernet frames."
     if run.engine == "model":
         text = "What the model carried on each link, with headers."
-    if not any(usage.dropped.any() for usage in usages):
-        text += " No packet was dropped for want of room in a queue."
-    elif any("radio" in link for link in run.network["links"]):
-        text += " A drop is a packet that met a full queue or that a radio lost. A radio has no capacity to state."
+    has_radio = any("radio" in link for link in run.network["links"])
+    if any(usage.dropped.any() for usage in usages):
+        text += f" A drop is a packet that met a full queue{' or that a radio lost' * has_radio}."
     else:
-        text += " A drop is a packet that met a full queue."
+        text += " No packet was dropped for want of room in a queue."
+    text += " A radio has no capacity to state." * has_radio
     if any(link[way].get("loss") for link in run.network["links"] for way in ("down", "up")) or any(
         each.loss for each in run.events(Impaired, Traced)
     ):

@@ -109,10 +109,10 @@ def _time(seconds: float) -> str:
 
 def _chart(series: dict[str, list[_Entry]]) -> list[Chart]:
     shown = [each for own in series.values() for each in own if each.metrics.get("latency_p50_ms")]
-    if not shown:
-        return []
     panels = {"vmaf": "VMAF (higher is better)", "frozen_pct": "Time frozen (%, lower is better)"}
     panels = {key: label for key, label in panels.items() if any(each.metrics.get(key) is not None for each in shown)}
+    if not panels:
+        return []
     figure, all_axes = charts.new_figure(1, len(panels), height=3.6, sharex=True)
     for axes, (key, label) in zip(all_axes, panels.items(), strict=True):
         for index, (name, own) in enumerate(series.items()):

@@ -70,7 +70,14 @@ def draw_network(
             list_links(axes.figure.figure, unlabelled)
     if roles:
         columns = max(2, int(np.ptp(axes.get_xlim()) / 1.5))
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, borderaxespad=0)
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            ncols=columns,
+            frameon=False,
+            borderaxespad=0,
+            markerscale=max(1, 8 / size_pt),
+        )
     return axes.figure.figure
 
 

@@ -96,7 +96,7 @@ def _draw_steps(axes: Axes, group: Sequence[Journey]) -> None:
 
 def _add_legend(figure: Figure, parts: Collection[str]) -> None:
     patches = [Patch(color=colour, label=part) for part, colour in _COLOURS.items() if part in parts]
-    figure.legend(handles=patches, loc="outside upper right", ncols=len(patches))
+    figure.legend(handles=patches, loc="outside upper left", ncols=len(patches))
 
 
 def _table(by_kind: Mapping[str, Sequence[Journey]]) -> Table:

@@ -26,6 +26,7 @@ from minicast.experiments.reporting import charts
 from minicast.experiments.reporting.blocks import Block, Cell, Chapter, Chart, Table
 from minicast.experiments.reporting.labels import name_points
 from minicast.experiments.reporting.symbols import symbol_of
+from minicast.experiments.reporting.wording import counted
 from minicast.experiments.results.run import Run
 from minicast.experiments.systems.crowd360.cell import RadioCell
 from minicast.experiments.systems.crowd360.metrics import CrowdMeasures
@@ -130,8 +131,8 @@ def _delivery(measures: CrowdMeasures, cell: RadioCell) -> Chapter:
     _draw_delivery_delays(delays, measures)
     _draw_cell(area, measures, cell)
     direct = any(tile.provider != tile.viewer for tile in origins["Device"])
-    links = ", with the direct links that carried the most tiles" * direct
-    caption = f"The cell in the last round{links}; and each tile's delay."
+    links = " and the direct links that carried the most tiles" * direct
+    caption = f"The cell in the last round, with recent walks dotted{links}; and each tile's delay."
     blocks: list[Block] = [Chart(figure, caption), _load(measures, cell)]
     if matches := [each for each in measures.run.events(TileMatched) if each.holders]:
         blocks.append(_choices(matches))
@@ -206,10 +207,12 @@ def _choices(matches: list[TileMatched]) -> Table:
 def _counters(measures: CrowdMeasures) -> Table:
     busiest = sorted(measures.direct_links.items(), key=lambda link: -link[1][0])
     listed, others = busiest[:_MOST_LINKS_LISTED], busiest[_MOST_LINKS_LISTED:]
-    rows: list[list[Cell]] = [[*pair, matched / 1000, counted / 1000] for pair, (matched, counted) in listed]
+    rows: list[list[Cell]] = [[*pair, matched / 1000, carried / 1000] for pair, (matched, carried) in listed]
     for label, was_matched in (("Other matched links", True), ("Links never matched", False)):
         if rest := [sizes for _, sizes in others if bool(sizes[0]) == was_matched]:
-            rows.append([label, str(len(rest)), *(sum(column) / 1000 for column in zip(*rest, strict=True))])
+            rows.append(
+                [label, counted(len(rest), "link"), *(sum(column) / 1000 for column in zip(*rest, strict=True))]
+            )
     caption = "What the matching placed on each direct link, against that link's count, which includes headers."
     return Table(["From", "To", "Matched (kB)", "Counted (kB)"], rows, caption)
 

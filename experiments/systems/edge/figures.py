@@ -61,6 +61,8 @@ def server_map(analysis: Analysis, decision: Allocated) -> Figure:
     axes.set(xlabel="East (km)", ylabel="North (km)", title=f"Central server: {load_pct[CENTRAL]:.0f}% full")
     figure.colorbar(drawn, ax=axes, label="Load (% of capacity)", pad=0.02)
     charts.legend(axes)
+    if key := axes.get_legend():  # at a size that can be read, however small the points are
+        key.legend_handles[0].set(sizes=[55])  # type: ignore[union-attr]
     if few:
         name_points(axes, dict(zip(setup.servers[1:] + analysis.channels, [*servers, *channels], strict=True)), 9)
     return figure
@@ -124,7 +126,7 @@ def versions_over_time(analysis: Analysis) -> Figure:
     axes.grid(visible=False)
     servers = enumerate(analysis.setup.servers)
     handles = [Patch(color=charts.colour(index), label=name) for index, name in servers]
-    axes.legend(handles=handles, ncols=MOST_NAMED, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0.1)
+    axes.legend(handles=handles, ncols=MOST_NAMED, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1)
     return figure
 
 

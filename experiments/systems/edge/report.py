@@ -110,8 +110,6 @@ def _coverage(analysis: Analysis) -> Table:
 
 def _quality(analysis: Analysis) -> Chapter:
     caption = "The quality that was planned, and that of the versions which the manifests listed; and the plan's cost."
-    if any(each.channels for each in analysis.failures):
-        caption += " A failed server's versions are missing until another makes them."
     blocks: list[Block] = [Chart(figures.quality_and_cost(analysis), caption)]
     scored = [each for each in analysis.watched if each.received_vmaf is not None]
     by_viewer = grouped(scored, lambda each: (each.viewer, each.channel, each.wanted))
@@ -130,7 +128,7 @@ def _quality(analysis: Analysis) -> Chapter:
         if any(each.missing for each in fetching):
             caption += " One is not at the origin if its server stopped making that version, or fell behind."
         blocks.append(Table(columns, fetching, caption))
-    return Chapter("Quality planned and received", "", blocks)
+    return Chapter(f"Quality planned and {'received' if rows else 'offered'}", "", blocks)
 
 
 def _servers(analysis: Analysis) -> Chapter:

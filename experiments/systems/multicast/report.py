@@ -57,6 +57,12 @@ def servers_of(run: Run, viewing: Viewing) -> list[Served]:
     return chunks or [Served(each.t, each.origin) for each in joins]
 
 
+def about_latency(run: Run) -> str | None:
+    if run.scenario.settings(MulticastSettings).is_stored:
+        return "The video is stored, so latency is how far a viewer is behind one who began at once and never stalled."
+    return None
+
+
 def _about_rates(run: Run, settings: MulticastSettings, tracking: Tracking) -> str:
     policy = settings.rate_control
     if not settings.multicasts:

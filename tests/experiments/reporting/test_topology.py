@@ -136,3 +136,11 @@ def test_a_role_looks_the_same_whatever_else_is_drawn(network_of, role):
         ]
 
     assert look(role) == look("server", "cache", role) != []
+
+
+def test_many_links_that_differ_are_summed_up_by_kind(network_of):
+    network = network_of([(f"device{number}", "s1") for number in range(50)])
+    for number, link in enumerate(network["links"], 1):
+        link["down"] = link["up"] = {"rate_bps": number * 1e6, "delay_s": 0.02}
+    (entry,) = draw_network(network).legends[0].texts
+    assert entry.get_text() == "device* \N{EN DASH} s*, 50 links: 1 Mbit/s to 50 Mbit/s, 20 ms"

@@ -80,3 +80,9 @@ def test_a_failed_request_is_a_cross_and_no_change_of_bitrate(make_run):
     assert np.array_equal(failures.get_xdata(), [1.1])
     assert "None of these viewers stalled" in chart.caption
     assert "bottleneck" not in chart.caption
+
+
+def test_a_viewer_who_got_less_than_it_asked_for_is_drawn_at_what_it_got(make_run):
+    events = [Requested(*WHO, "all", 0, 9e6, 0, t=0.1), Played(*WHO, "base", 0, 1e6, 1, 0, [], 0.2, None, t=0.3)]
+    (bitrates,) = playback_chapters(make_run(events))[0].blocks[0].figure.axes[0].lines
+    assert set(bitrates.get_ydata()) == {1}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minicast.experiments.reporting.charts import colour, distribution, new_figure, shared_legend
+from minicast.experiments.reporting.charts import BROWN, colour, distribution, from_zero, new_figure, shared_legend
 from minicast.experiments.reporting.intervals import band, describe_bands
 from minicast.experiments.reproduce.claims import PaperFigure
 from minicast.experiments.results.statistics import estimate, running_mean
@@ -12,15 +12,20 @@ from minicast.experiments.systems.crowd360.paper.schemes import BOTH_CORRECTED, 
 
 
 def delivery_figures(trials: DeliveryTrials) -> list[PaperFigure]:
-    size = (
-        f"The main reading, in {len(trials.numbers)} evenly spaced rounds of {trials.selection.rounds}. "
-        f"{describe_bands(len(trials.selection.seeds))}"
-    )
-    return [draw(trials, size) for draw in (_delivery_figure, _viewer_figure, _system_figure, _table)]
+    size = f"The main reading, in {len(trials.numbers)} evenly spaced rounds of {trials.selection.rounds}."
+    seeds = len(trials.selection.seeds)
+    banded = f"{size} {describe_bands(seeds)}"
+    return [
+        _delivery_figure(trials, banded),
+        _viewer_figure(trials, size),
+        _system_figure(trials, banded),
+        _table(trials, f"{size} Means of {seeds} seeds with 95% intervals."),
+    ]
 
 
 def _colour(scheme: str) -> str:
-    return colour(schemes.SCHEMES.index(scheme))
+    """The same in every figure. DRL-TS stands beside PRM, whose blue its own would resemble."""
+    return BROWN if scheme == schemes.DRL_TS else colour(schemes.SCHEMES.index(scheme))
 
 
 def _delivery_figure(trials: DeliveryTrials, size: str) -> PaperFigure:
@@ -29,7 +34,8 @@ def _delivery_figure(trials: DeliveryTrials, size: str) -> PaperFigure:
         curves = [running_mean(run.mean_delivery_ms) for run in trials.runs(name, MAIN)]
         style = "--" if name == PROVIDER_RANDOM else "-"
         band(axes, curves, "PRM" if name == PRM else name, trials.numbers, color=_colour(name), linestyle=style)
-    axes.set(xlabel="Round", ylabel="Mean delivery delay so far (ms)", ylim=(0, None))
+    axes.set(xlabel="Round", ylabel="Mean delivery delay so far (ms)")
+    from_zero(axes)
     shared_legend(figure, "outside lower center")
     caption = "The delay of a requester's slowest tile. All use the published selection."
     return PaperFigure("Fig. 9", f"{caption} {size}", figure)
@@ -37,9 +43,9 @@ def _delivery_figure(trials: DeliveryTrials, size: str) -> PaperFigure:
 
 def _viewer_figure(trials: DeliveryTrials, size: str) -> PaperFigure:
     figure, (one, everybody) = new_figure(1, 2, height=3.6)
-    for name in (PRM, schemes.DRL_TS):
+    for name, marker in ((PRM, "o"), (schemes.DRL_TS, "x")):
         runs = trials.runs(name, MAIN)
-        one.plot(trials.numbers, runs[0].delivery_ms[:, 0], ".", color=_colour(name), label=name)
+        one.plot(trials.numbers, runs[0].delivery_ms[:, 0], marker, color=_colour(name), label=name)
         distribution(
             everybody,
             np.concatenate([run.delivery_ms[~np.isnan(run.delivery_ms)] for run in runs]),
@@ -62,7 +68,8 @@ def _system_figure(trials: DeliveryTrials, size: str) -> PaperFigure:
             trials.numbers,
             color=_colour(name),
         )
-    axes.set(xlabel="Round", ylabel="Mean system delay so far (ms)", ylim=(0, None))
+    axes.set(xlabel="Round", ylabel="Mean system delay so far (ms)")
+    from_zero(axes)
     shared_legend(figure, "outside lower center")
     return PaperFigure("Fig. 11", f"Task delay plus delivery delay. {size}", figure)
 

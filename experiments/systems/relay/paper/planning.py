@@ -190,7 +190,7 @@ def colour_of(planner: str) -> str:
 def _draw_bars(axes: Axes, costs: Costs, title: str) -> None:
     means, margins = means_and_margins(costs.values())
     colours = [charts.colour(index) for index in range(len(costs))]
-    drawn = axes.barh(list(costs), means, 0.66, xerr=margins, color=colours, ecolor=charts.INK)
+    drawn = axes.barh(list(costs), means, 0.66, xerr=margins, color=colours, ecolor=charts.GREY)
     axes.bar_label(drawn, fmt="%.3f", padding=4)
     axes.invert_yaxis()
     axes.margins(x=0.15)
