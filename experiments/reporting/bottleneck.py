@@ -105,7 +105,8 @@ class Bottlenecks:
             if (server, down) != states[-1][1:]:
                 states.append((max(time_s, 0), server, down))
         ends_s = [*(state[0] for state in states[1:]), math.inf]
-        return [(from_s, until_s, *state) for (from_s, *state), until_s in zip(states, ends_s, strict=True)]  # type: ignore[misc]
+        for (from_s, server, down), until_s in zip(states, ends_s, strict=True):
+            yield from_s, until_s, server, down
 
     def _path(self, server: str, entry: Direction, down: frozenset[str]) -> list[Direction]:
         """From the server, through switches and hosts that forward. Empty if there is none."""

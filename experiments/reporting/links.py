@@ -73,9 +73,9 @@ def _introduction(run: Run, usages: list[Usage]) -> str:
     else:
         text += " No packet was dropped for want of room in a queue."
     text += " A radio has no capacity to state." * has_radio
-    if any(link[way].get("loss") for link in run.network["links"] for way in ("down", "up")) or any(
-        each.loss for each in run.events(Impaired, Traced)
-    ):
+    losses = [link[way].get("loss") for link in run.network["links"] for way in ("down", "up")]
+    losses += [each.loss for each in run.events(Impaired)] + [each.loss for each in run.events(Traced)]
+    if any(losses):
         text += " The random loss that the scenario asked for is not counted here."
     return text
 

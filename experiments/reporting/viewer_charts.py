@@ -54,7 +54,7 @@ def bitrate_chart(run: Run, charted: Sequence[Viewing]) -> Chart:
     charts.joint_legend(figure)
     caption = "Left: the bitrate of each segment"
     if any(peaks_mbps.values()):
-        caption += ", against the bottleneck of the path from the viewer's server, which others may share"
+        caption += ", against the bottleneck on the way from the viewer's server, which others may share"
     stalls = ", with stalls shaded." if any(each.stalls for each in charted) else ". None of these viewers stalled."
     return Chart(figure, f"{caption}. Right: the buffer{stalls}")
 
@@ -94,7 +94,8 @@ def _bitrates(run: Run, viewing: Viewing) -> list[tuple[float, float]]:
 
     A viewer who played tracks that it never asked for has them at the time of playing instead.
     """
-    came = {(each.track, each.number) for each in run.events(Fetched, Played) if each.viewer == viewing.viewer}
+    came = {(each.track, each.number) for each in run.events(Fetched) if each.viewer == viewing.viewer}
+    came |= {(each.track, each.number) for each in viewing.played}
     lost = {(each.track, each.number) for each in _failures(run, viewing)} - came
     asked = [each for each in run.events(Requested) if each.viewer == viewing.viewer]
     if {each.track for each in viewing.played} - {each.track for each in asked}:

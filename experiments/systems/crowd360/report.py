@@ -239,10 +239,10 @@ def _draw_cell(axes: Axes, measures: CrowdMeasures, cell: RadioCell) -> None:
             {"color": _REQUESTER.colour, "marker": _REQUESTER.marker, "s": 110, "zorder": 2},
         ),
     }
+    usual: dict[str, Any] = {"marker": _DEVICE.marker, "s": 24, "zorder": 3}
     for label, (names, style) in groups.items():
         if names:
-            style = {"marker": _DEVICE.marker, "s": 24, "zorder": 3} | style
-            axes.scatter(*np.transpose([places[name] for name in names]), label=label, **style)
+            axes.scatter(*np.transpose([places[name] for name in names]), label=label, **usual | style)
     axes.scatter(*cell.base_station_m, marker=_STATION.marker, s=130, color=_STATION.colour, zorder=4)
     axes.set(aspect="equal", xlabel="m", ylabel="m")
     axes.margins(0.08)

@@ -42,7 +42,16 @@ def server_map(analysis: Analysis, decision: Allocated) -> Figure:
     figure, (axes,) = charts.new_figure(height=4.8)
     size = 55 if few else 4
     marker, colour = symbol_of("broadcaster")
-    axes.scatter(*channels.T, size, marker=marker, color=colour, linewidths=0, zorder=4 if few else 1, label="Channel")
+    axes.scatter(
+        channels[:, 0],
+        channels[:, 1],
+        size,
+        marker=marker,
+        color=colour,
+        linewidths=0,
+        zorder=4 if few else 1,
+        label="Channel",
+    )
     sizes = (260 if few else 130) * capacity[1:] / max(capacity[1:].max(initial=0), 1e-12)
     style: dict[str, Any] = {"edgecolors": charts.INK, "linewidths": 0.6, "zorder": 3, **_LOAD_SCALE}
     style["marker"] = symbol_of("transcoder").marker
