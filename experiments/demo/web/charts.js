@@ -14,7 +14,7 @@ const CHARTS = [
     least: 0.2,
     value: (viewer) => viewer.bitrate_bps && viewer.bitrate_bps / 1e6,
   },
-  { title: "Video in reserve", unit: "seconds", least: 1, value: (viewer) => viewer.buffer_s },
+  { title: "Video in reserve", unit: "seconds", least: 1, value: (viewer) => viewer.buffer_s, hasFreezes: true },
 ];
 
 // To a number whose half is round too.
@@ -93,11 +93,11 @@ export class Charts {
     }
     yield svg("text", { x: left, y: height - 0.15 * rem }, `${5 * Math.round(spanS / 5)} s ago`);
     yield svg("text", { x: right, y: height - 0.15 * rem, "text-anchor": "end" }, "now");
-    yield* this.freezes(series, x, top, Math.max(0, bottom - top));
     for (const { at } of history.filter(({ news }) => news.length)) {
       yield svg("path", { class: "mark", d: `M${x(at)},${top}V${bottom}` });
     }
     for (const each of series.toReversed()) yield stroke(each, line(each.points, x, y));
+    if (chart.hasFreezes) yield* this.freezes(series, x, top, Math.max(0, bottom - top));
     const ends = series.map(({ points }) => Number(y(points.at(-1).value ?? 0)));
     for (const [index, end] of spread(ends, 0.7 * rem, top, bottom).entries()) {
       const { colour, letter } = series[index];
@@ -105,20 +105,19 @@ export class Charts {
     }
   }
 
-  // Each viewer has a lane, from the top down, in which its freezes carry its letter.
+  // Each viewer has a lane of its own, from the top down.
   *freezes(series, x, top, height) {
     const lane = height / series.length;
     for (const [index, { points, letter }] of series.entries()) {
+      const y = top + index * lane;
       for (const [first, { at, frozen }] of points.entries()) {
         if (!frozen || points[first - 1]?.frozen) continue;
         const length = points.slice(first).findIndex((point) => !point.frozen);
         const [from, until] = [x(at - MOMENT_S), x(points.at(length < 0 ? -1 : first + length - 1).at)];
-        const y = top + index * lane;
         yield svg("rect", { class: "frozen", x: from, y, width: Math.max(1, until - from), height: lane });
-        if (until - from > 0.7 * remPx()) {
-          yield svg("text", { class: "whose", x: Number(from) + 2, y: y + lane / 2, dy: "0.35em" }, letter);
-        }
       }
+      const name = { class: "whose", x: Number(x(points[0].at)) + 3, y: y + lane / 2, dy: "0.35em" };
+      if (points.some(({ frozen }) => frozen)) yield svg("text", name, `${letter} froze`);
     }
   }
 }

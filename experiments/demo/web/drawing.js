@@ -1,6 +1,7 @@
 // The map's geometry: the curves of its links, and places for words where they cover nothing.
 
 const SAMPLES = 12;
+const UNUSUAL_PLACE_COST = 6;
 const ruler = new OffscreenCanvas(1, 1).getContext("2d");
 
 // An S from column to column; within a column, or beside a twin link, a bow. Each is a cubic curve's four points.
@@ -37,6 +38,14 @@ export const distance = (first, second) => Math.hypot(first.x - second.x, first.
 const overlap = (first, second) =>
   2 * Math.abs(first.x - second.x) < first.width + second.width &&
   2 * Math.abs(first.y - second.y) < first.height + second.height;
+
+const covered = (box, points) => points.filter(({ x, y }) => overlap(box, { x, y, width: 2, height: 2 })).length;
+
+const cheapestFirst = (boxes, cost) =>
+  boxes
+    .map((box) => [cost(box), box])
+    .sort(([first], [second]) => first - second)
+    .map(([, box]) => box);
 
 // Boxes are given by their middles.
 export class Room {
@@ -79,18 +88,20 @@ export class Room {
     const boxes = sides.flatMap(beside);
     const isCentred = (box) => box.x === x;
     const nudged = (box) => [-1, 1].map((way) => ({ ...box, x: box.x + (way * box.width) / 3 }));
-    const covered = (box) => points.filter((point) => overlap(box, { ...point, width: 2, height: 2 })).length;
-    const ranked = (all, extra) => all.map((box) => ({ ...box, cost: covered(box) + (box.y === y ? extra : 0) }));
-    const candidates = [...ranked(boxes, sides[0][0] ? 0 : 3), ...ranked(boxes.filter(isCentred).flatMap(nudged), 0)];
-    return this.take(candidates.sort((first, second) => first.cost - second.cost));
+    const isUsual = (box) => (sides[0][0] ? box.y === y : isCentred(box));
+    const cost = (box) => box.covers + (isUsual(box) ? 0 : UNUSUAL_PLACE_COST);
+    const all = [...boxes, ...boxes.filter(isCentred).flatMap(nudged)];
+    return this.take(cheapestFirst(all.map((box) => ({ ...box, covers: covered(box, points) })), cost));
   }
 
   // Just off a link, as near to its middle as there is room.
   note(lines, { samples, middle }) {
     const size = this.measure(lines);
-    const spots = samples.toSorted((first, second) => distance(first, middle) - distance(second, middle));
-    const off = (share) => spots.map(({ x, y }) => ({ ...size, x, y: y + share * size.height }));
-    const aside = (share) => spots.map(({ x, y }) => ({ ...size, x: x + share * size.width, y }));
-    return this.take([...off(-0.7), ...off(0.7), ...off(0), ...aside(0.6), ...aside(-0.6), ...off(-1.4), ...off(1.4)]);
+    const shifts = [[0, -0.8], [0, 0.8], [0, -1.4], [0, 1.4], [0.6, 0], [-0.6, 0]];
+    const boxes = samples.flatMap(({ x, y }) =>
+      shifts.map(([across, down]) => ({ ...size, x: x + across * size.width, y: y + down * size.height })),
+    );
+    const cost = (box) => distance(box, middle) + size.height * covered(box, samples);
+    return this.take(cheapestFirst(boxes, cost));
   }
 }

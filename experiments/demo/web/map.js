@@ -76,9 +76,12 @@ export class NetworkMap {
     const [rem, style] = [remPx(), getComputedStyle(this.map)];
     const isUpright = style.getPropertyValue("--upright").trim() === "1";
     const turn = ({ x, y }) => (isUpright ? { x: y, y: x } : { x, y });
+    const room = (this.room = new Room(width, height, { size: FONT_REM * rem, family: style.fontFamily }));
+    const lastNames = this.view.nodes.filter(({ place }) => place[0] === 1).map(({ label }) => label);
+    const margin = Math.min(10 * rem, room.measure(["", ...lastNames]).width + 1.5 * rem);
     const [left, right, top, bottom] = isUpright
       ? [2 * rem, height - 2.8 * rem, 0, width]
-      : [1.9 * rem, width - 5 * rem, 0.2 * rem, height - 0.8 * rem];
+      : [1.9 * rem, width - margin, 0.2 * rem, height - 0.8 * rem];
     const scale = ([x, y]) => ({ x: left + x * (right - left), y: top + y * (bottom - top) });
     const placed = this.view.nodes.map((node) => ({ ...node, ...turn(scale(node.place)) }));
     const named = new Map(placed.map((node) => [node.name, node]));
@@ -89,15 +92,15 @@ export class NetworkMap {
       return this.buildWire({ ...wire, ends, ...course(points, wire.twins, rem, turn) }, rem);
     });
     this.nodes = placed.map((node) => this.buildNode(node, placed, rem));
-    const bodies = this.nodes.map(({ x, y, radius }) => ({ x, y, width: 2 * radius, height: 2 * radius }));
-    this.room = new Room(width, height, { size: FONT_REM * rem, family: style.fontFamily }, bodies);
+    room.taken = this.nodes.map(({ x, y, radius }) => ({ x, y, width: 2 * radius, height: 2 * radius }));
     const last = isUpright ? BELOW : RIGHT;
     const points = this.wires.filter(({ isDirect }) => !isDirect).flatMap(({ samples }) => samples);
     const rank = (node) => (node.role === "viewer" ? 0 : node.members.length > 1 ? 1 : 2);
     for (const node of this.nodes.filter(({ label }) => label).sort((first, second) => rank(first) - rank(second))) {
       const sides = node.place[0] === 1 ? [last, BELOW, ABOVE] : [BELOW, ABOVE, RIGHT, LEFT];
-      const box = this.room.name(node.label, node, sides, points);
-      if (box) node.element.append(words({ ...box, x: box.x - node.x, y: box.y - node.y }, "name"));
+      const box = room.name(node.label, node, sides, points);
+      const className = box?.covers ? "name" : "name clear"; // one that lies on a link lets clicks through to it
+      if (box) node.element.append(words({ ...box, x: box.x - node.x, y: box.y - node.y }, className));
     }
     this.notes = svg("g", { class: "notes" });
     this.map.style.fontSize = `${FONT_REM}rem`;

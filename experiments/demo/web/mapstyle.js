@@ -39,7 +39,10 @@ export function wireNotes(wires, moment) {
     if (lines) faults.push({ wire, lines, kind: "fault" });
     else if (bps) rates.push({ wire, lines: [rate(bps)], kind: "rate" });
   }
-  return [...faults, ...rates];
+  // What befalls many links alike is said once.
+  const alike = [...Map.groupBy(faults, ({ lines }) => lines.join()).values()];
+  const once = ([first]) => [{ ...first, lines: [`each: ${first.lines[0]}`, ...first.lines.slice(1)] }];
+  return [...alike.flatMap((notes) => (notes.length > 2 ? once(notes) : notes)), ...rates];
 }
 
 export function styleNodes(nodes, moment, featured) {

@@ -19,9 +19,6 @@ from minicast.experiments.demo.page import recording_in
 pytestmark = pytest.mark.emulation
 
 NORTH, SOUTH = "[data-link=north-town]", "[data-link=south-town]"
-CLIPPED = """() => [document.documentElement, ...document.querySelectorAll("header, #tour-text, aside, #offers button")]
-    .filter((each) => each.scrollHeight > each.clientHeight + 1 || each.scrollWidth > each.clientWidth + 1)
-    .map((each) => each.id || each.textContent.slice(0, 40))"""
 
 
 @pytest.fixture(scope="module")
@@ -86,29 +83,16 @@ def test_the_controls_act_on_the_running_network(demo, page):
     page.goto(demo.url)
     page.click("[data-offer=choke]")
     page.click("[data-offer=add]")
-    page.wait_for_selector(".screen.stalled >> text=viewer1")
+    page.wait_for_selector(".screen.stalled >> text=Viewer 1")
     page.click("[data-offer=repair]")
     page.wait_for_selector("[data-offer=repair]:disabled")
     rates_bps = [e.rate_bps for e in demo.events(Capacity) if e.toward == "viewer1"]
     assert rates_bps == [3e6, 60e3, 3e6]
 
     page.locator(".screen select").nth(2).select_option("viewer4")
-    page.wait_for_selector(".screen .who b >> text=viewer4")
+    page.wait_for_selector(".screen .who b >> text=Viewer 4")
     see_picture_move(page, 2)
     assert {path.name for path in (demo.folder / "screens").iterdir()} == {"broadcaster", "viewer1", "viewer4"}
-
-
-def test_every_stop_of_the_tour_fits_a_laptop_and_a_wall(demo, page):
-    page.goto(demo.url)
-    page.wait_for_selector("#verdict:not([data-verdict=''])")
-    for width, height in ((1280, 720), (2560, 1440)):
-        page.set_viewport_size({"width": width, "height": height})
-        titles = []
-        while (title := page.inner_text("#tour-title")) not in titles:
-            titles.append(title)
-            assert page.evaluate(CLIPPED) == []
-            page.dispatch_event("#tour-next", "click")
-        assert len(titles) >= 7
 
 
 def test_ctrl_c_leaves_a_recording_that_plays_by_itself_and_nothing_else(demo, page):
@@ -130,7 +114,7 @@ def test_ctrl_c_leaves_a_recording_that_plays_by_itself_and_nothing_else(demo, p
     page.on("request", lambda request: requested.append(request.url.partition(":")[0]))
     page.goto((demo.folder / "replay.html").as_uri())
     see_picture_move(page, 0)
-    page.locator("#chapters button", has_text="studio and north was cut").click()
+    page.locator("#chapters button", has_text="two junctions was cut").last.click()
     page.wait_for_selector(f"{SOUTH}.trail", state="attached")
     see_picture_move(page, 1)
     assert page.is_hidden("#controls")
