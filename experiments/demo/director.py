@@ -18,6 +18,7 @@ from minicast.experiments.demo.requests import Compare, Look, RefusedError, Requ
 from minicast.experiments.demo.server import Server
 from minicast.experiments.demo.showing import Showing, show
 from minicast.experiments.demo.side_by_side import FIRST_RESULT_S, SideBySide, side_by_side
+from minicast.experiments.demo.stops import describe_stops
 from minicast.experiments.demo.trial import TRIAL
 from minicast.experiments.results.folder import ResultsFolder
 from minicast.experiments.runner.experiment import prepare_emulation
@@ -75,6 +76,7 @@ class Director:
         self._scenario = options.load().scenario
         self._exhibits = exhibits_of(self._scenario)
         self._trials = TRIAL.of_each(self._scenario.stages())
+        self._stops: list[Message] = []
         self._switchable = [key for key in self._exhibits if options.can_do_without([key])]
 
     def run(self) -> None:
@@ -101,6 +103,7 @@ class Director:
         if self.results is None:
             self._announce("Building the network")
         self._working = self._off
+        self._stops = describe_stops(self._scenario, self._exhibits, plan.audience.groups)
         self._observer.step("Building the network")
         with show(self._empty_results(variant.scenario.name), variant, plan, backend) as showing:
             self._follow(showing)
@@ -212,14 +215,6 @@ class Director:
             {"key": key, "title": self._exhibits[key].title, "on": key not in self._off} for key in self._switchable
         ]
 
-    def _stops(self) -> list[Message]:
-        """Of all the scenario's systems, whichever are running, so that the tour keeps its place."""
-        troubles = {key: trial.trouble for key, trial in self._trials.items()}
-        return [
-            {"key": key, "title": exhibit.title, "story": exhibit.story, "trouble": troubles.get(key)}
-            for key, exhibit in self._exhibits.items()
-        ]
-
     def _empty_results(self, name: str) -> ResultsFolder:
         if self.results is None:
             self.results = ResultsFolder.create(self._out, f"demo-{name}", compares=False, compares_seeds=False)
@@ -230,7 +225,7 @@ class Director:
 
     def _publish_telling(self, scenes: list[Message], added: Message, moment: Message) -> None:
         for scene in scenes:
-            self._publish({**scene, **added, "stops": self._stops()})
+            self._publish({**scene, **added, "stops": self._stops})
         self._publish({**moment, "trials": dict(self._trial_results)})
 
     def _publish_pictures(self, pictures: list[tuple[str, bytes]]) -> None:

@@ -49,6 +49,8 @@ class Exhibit:
     """For the `role` of each of the stage's own hosts."""
     expendable: ClassVar[str | None] = None
     """The role whose hosts the system can do without, and which the page offers to kill."""
+    closeup: ClassVar[tuple[str, str] | None] = None
+    """The title and text of a further stop, which puts one of the stage's own viewers on a screen."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.fresh_s = 2 * scenario.video.segment

@@ -71,7 +71,7 @@ function* heats(shown) {
 }
 
 function* systems(scene, moment, isLive) {
-  for (const { key, title, story, trouble } of scene.stops ?? scene.systems) {
+  for (const { key, title, story, trouble, closeup } of scene.stops ?? scene.systems) {
     const isOnTrial = scene.trial?.system === key;
     const isOff = !scene.trial && !scene.systems.some((each) => each.key === key);
     yield {
@@ -84,6 +84,10 @@ function* systems(scene, moment, isLive) {
       now: isOnTrial ? "" : isOff ? "It is switched off." : moment.status[key],
       ...(trouble || !isLive ? {} : { key: `kill-${key}`, offer: moment.offers?.[`kill-${key}`]?.label }),
     };
+    if (closeup && isLive) {
+      const now = isOff ? "It is switched off." : moment.status[key];
+      yield { ...closeup, key: `closeup-${key}`, system: key, spotlight: "screens", now };
+    }
   }
 }
 

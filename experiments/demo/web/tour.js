@@ -21,7 +21,7 @@ export class Tour {
     const stop = this.all[(this.all.indexOf(this.stop) + steps + this.all.length) % this.all.length];
     if (this.brokeAt !== null) this.act({ action: "repair" });
     if (this.act && (this.state.scene?.trial || this.isComparing)) this.compare(stop.hasTrial ? stop.system : null);
-    Object.assign(this, { key: stop.key, begun: true, brokeAt: null });
+    Object.assign(this, { key: stop.key, begun: true, brokeAt: null, toShow: stop.viewer });
     this.update();
   }
 
@@ -49,7 +49,7 @@ export class Tour {
       this.update();
     };
     if (this.brokeAt !== null) return { label: "Put it right again", press: () => send({ action: "repair" }, null) };
-    const request = stop.request ?? moment.offers?.[stop.key]?.request;
+    const request = moment.offers?.[stop.key]?.request;
     const press = () => send(request, stop.lasts ? null : moment.at);
     return stop.offer ? { label: stop.offer, press, isDisabled: !request } : null;
   }
@@ -63,6 +63,7 @@ export class Tour {
     this.all = [...stops(state, this.main, Boolean(this.act))];
     const stop = (this.stop = this.all.find(({ key }) => key === this.key) ?? this.all[0]);
     state.featured = stop.system;
+    this.showViewer(state);
     this.action = this.actionFor(stop, state);
     setText(byId("tour-count"), `Guided tour · ${this.all.indexOf(stop) + 1} of ${this.all.length}`);
     setText(byId("tour-title"), stop.title);
@@ -77,11 +78,19 @@ export class Tour {
     }
   }
 
+  // Once, as soon as the whole network is there and that viewer plays.
+  showViewer({ scene, moment, pause }) {
+    if (!this.toShow || scene.trial || pause || moment.viewers[this.toShow]?.state !== "playing") return;
+    this.act({ action: "watch", screen: moment.screens.length - 1, viewer: this.toShow });
+    this.toShow = null;
+  }
+
   renderResults(stop, { scene, moment }) {
     const results = moment.trials ?? {};
     const isOnTrial = stop.hasTrial && scene.trial?.system === stop.system;
     const waitS = isOnTrial ? Math.max(1, Math.ceil(scene.trial.first_result_s - moment.run_s)) : null;
-    const build = () => (stop.sumsUp ? summaryOf(scene.stops ?? [], results) : resultOf(results[stop.system], waitS));
+    const result = stop.hasTrial ? results[stop.system] : null;
+    const build = () => (stop.sumsUp ? summaryOf(scene.stops ?? [], results) : resultOf(result, waitS));
     rebuildIfChanged(byId("tour-results"), [stop.key, results, waitS], build);
     document.body.classList.toggle("summing-up", Boolean(stop.sumsUp && byId("tour-results").children.length));
   }
