@@ -22,7 +22,8 @@ SCREENS = "screens"
 HEAD_SUFFIX = ".head"
 LARGEST_PICTURE_BYTES = 1 << 19
 _INTERVAL_S = 0.065
-_MOST_CPU_SHARE = 0.08
+# A sphere's view costs several times as much as a flat picture, and must follow the presenter's hand.
+_MOST_CPU_SHARE, _MOST_FOR_A_SPHERE = 0.06, 0.14
 
 
 def page_address(context: Context) -> Path | None:
@@ -47,14 +48,15 @@ class Monitor:
         now_s = time.monotonic()
         if self._address is None or now_s < self._next_s:
             return
-        began_s = time.thread_time()
+        began_s, share = time.thread_time(), _MOST_CPU_SHARE
         if self.is_watched:
             shown = picture() if callable(picture) else picture
             if isinstance(shown, av.VideoFrame):
                 self._send(self._encoder.encode(shown, unloop))
             else:
                 self._send(self._viewport.encode(shown, unloop))
-        pause_s = min(0.5, max(_INTERVAL_S, (time.thread_time() - began_s) / _MOST_CPU_SHARE))
+                share = _MOST_FOR_A_SPHERE
+        pause_s = min(0.5, max(_INTERVAL_S, (time.thread_time() - began_s) / share))
         # Counted from when it was due, or a pause just over a frame's time would halve the rate.
         self._next_s = max(self._next_s, now_s - _INTERVAL_S) + pause_s
 

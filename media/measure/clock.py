@@ -10,10 +10,10 @@ from PIL import Image, ImageDraw, ImageFont
 
 from minicast.media.measure.stamp import Plane, draw_stamp, plane_of, read_stamp
 
-_SMALLEST_PLATE = 0.066, 0.21
-"""Its height and width, as shares of the picture's width."""
+_SMALLEST_PLATE = 42, 136
+"""Its height and width, for a picture of about 640 by 360 pixels."""
 # A coarse encoding rings around the stamp's edges.
-_MARGIN = 0.0125
+_MARGIN_PIXELS = 8
 _PLATE_YUV, _INK = (16, 135, 124), 250
 _TEXT_SHARE = 0.74
 _SMOOTHING = 4
@@ -55,7 +55,7 @@ def clock_text(time_s: float | None) -> str:
 def draw_clock(frame: VideoFrame, time_s: float | None, covering: tuple[int, int] = (0, 0)) -> None:
     """In place, in the top left corner of a full-range 4:2:0 frame, on a plate that hides so many rows and columns."""
     height, width = (
-        2 * math.ceil(min(side, max(least * frame.width, covered + _MARGIN * frame.width)) / 2)
+        2 * math.ceil(min(side, max(least, covered + _MARGIN_PIXELS)) / 2)
         for side, least, covered in zip((frame.height, frame.width), _SMALLEST_PLATE, covering, strict=True)
     )
     for index, level in enumerate(_PLATE_YUV):

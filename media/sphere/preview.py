@@ -70,7 +70,7 @@ class ViewportPreview:
         return self._encoder.compress(picture)
 
     def _panorama(self, tiled: TiledView) -> Pixels:
-        """The tiles over the backdrop, which also shows through where a tile has its stamp."""
+        """The tiles over the backdrop, without their stamps."""
         grid, tiles = tiled.grid, {tile: frame for tile, frame in tiled.frames.items() if tile >= 0}
         backdrop = next((frame for tile, frame in tiled.frames.items() if tile < 0), None)
         width, height = max((frame.width, frame.height) for frame in (tiles or tiled.frames).values())
@@ -81,13 +81,8 @@ class ViewportPreview:
             canvas = np.zeros((height * grid.rows, width * grid.columns, 3), np.uint8)
         for tile, frame in tiles.items():
             (column, row), pixels = grid.cell(tile), self._pixels(frame, width, height)
-            place = canvas[row * height :, column * width :][:height, :width]
-            rows, columns = self._stamped(frame, pixels)
-            if backdrop:
-                pixels[:rows, :columns] = place[:rows, :columns]
-            else:
-                _paint_out(pixels, rows, columns)
-            place[:] = pixels
+            _paint_out(pixels, *self._stamped(frame, pixels))
+            canvas[row * height :, column * width :][:height, :width] = pixels
         if isinstance(tiled, CutFromStamped) and any(tiled.source_stamp):
             rows, columns = np.ceil(np.multiply(tiled.source_stamp, canvas.shape[:2])).astype(int) + 2 * _MARGIN_PIXELS
             _paint_out(canvas, rows, columns)

@@ -94,6 +94,6 @@ def test_a_sphere_shows_its_tiles_their_borders_the_backdrop_and_one_clock():
     assert shown.shape == (360, 640)
     assert (shown[100, 200], shown[100, 500], shown[300, 500]) == pytest.approx((60, 170, 170), abs=5)
     assert min(shown[100, 318:323].max(), shown[178:183, 200].max()) > 210
-    assert np.ptp(shown[190:205, 335:450]) < 15, "the backdrop shows where the lower tile has its stamp"
+    assert np.abs(shown[190:300, 335:630] - 170).max() < 15, "nothing is left of the lower tile's stamp"
     assert are_alike(shown[:36, :120], with_clock(1.9, (0, 0))[:36, :120])
     assert all((frames[tile].to_ndarray() == pixels).all() for tile, pixels in before.items())

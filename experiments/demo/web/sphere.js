@@ -10,10 +10,10 @@ const SEND_EVERY_MS = 80;
 // For so long after a turn, the moments may still tell of the time before it.
 const TRUSTED_MS = 1500;
 const LEAST_LABELLED_SHARE = 0.045;
-const MAP_FROM = 0.68;
 const [MAP_WIDTH, MAP_HEIGHT] = [96, 48];
 
 const clamp = (value, least, most) => Math.min(most, Math.max(least, value));
+const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
 export class Sphere {
   constructor(screens, act) {
@@ -26,7 +26,7 @@ export class Sphere {
     const sphere = scene.trial ? null : Object.values(moment.details ?? {}).find((each) => each.sphere)?.sphere;
     this.screens.figures.forEach((figure, screen) => {
       const viewer = this.screens.agents[screen];
-      const isShown = sphere && Object.hasOwn(sphere.views, viewer) && this.screens.latest.has(viewer);
+      const isShown = sphere && Object.hasOwn(sphere.views, viewer);
       if (this.overlays.get(figure)?.viewer !== (isShown ? viewer : undefined)) {
         this.overlays.get(figure)?.element.remove();
         this.overlays.delete(figure);
@@ -43,13 +43,13 @@ class Overlay {
     this.window = html("div", { class: "sphere-window" });
     this.cells = svg("g");
     this.edge = svg("path");
-    const map = { viewBox: `0 0 ${MAP_WIDTH} ${MAP_HEIGHT}`, role: "img", "aria-label": "The whole sphere and the view" };
+    const map = { viewBox: `0 0 ${MAP_WIDTH} ${MAP_HEIGHT}`, role: "img", "aria-label": "The view on the sphere" };
     this.hint = html("span", {}, "Drag to look");
     this.release = html("button", { onclick: () => this.turn(null) }, "Let go");
-    const corner = html("div", { class: "sphere-map" }, svg("svg", map, this.cells, this.edge));
-    this.element = html("div", { class: "sphere" }, this.window, corner);
+    this.corner = html("div", { class: "sphere-map" }, svg("svg", map, this.cells, this.edge));
+    this.element = html("div", { class: "sphere" }, this.window, this.corner);
     if (act) {
-      corner.append(this.hint, this.release);
+      this.corner.append(this.hint, this.release);
       this.listen();
     }
     figure.querySelector("canvas").after(this.element);
@@ -144,9 +144,23 @@ class Overlay {
       if (!this.labels.has(tile)) this.labels.set(tile, this.window.appendChild(html("span")));
       const label = this.labels.get(tile);
       setText(label, tiles.has(tile) ? this.nameOf(tiles.get(tile).maker) : "backdrop");
-      setClasses(label, { lacking: !tiles.has(tile), "below-map": x > MAP_FROM });
+      setClasses(label, { lacking: !tiles.has(tile) });
       label.style.setProperty("--x", x);
       label.style.setProperty("--y", y);
+    }
+    this.declutter([...this.labels.keys()].sort((first, second) => seen.get(second).share - seen.get(first).share));
+  }
+
+  // A label makes way for the map, and for those of the tiles before it.
+  declutter(tiles) {
+    const taken = [this.corner.getBoundingClientRect()];
+    for (const label of tiles.map((tile) => this.labels.get(tile))) {
+      label.classList.remove("below-map");
+      label.classList.toggle("below-map", overlap(label.getBoundingClientRect(), taken[0]));
+      const box = label.getBoundingClientRect();
+      const isCovered = taken.some((other) => overlap(box, other));
+      label.classList.toggle("covered", isCovered);
+      if (!isCovered) taken.push(box);
     }
   }
 

@@ -30,7 +30,6 @@ import { tilesInView } from "demo/projection"; Object.assign(window, { Screens, 
 OVERLAY = """(details) => {
   document.getElementById("curtain").remove();
   const screens = Object.assign(new Screens(null), { agents: ["requester1"] });
-  screens.latest.set("requester1", {});
   window.sent = [];
   const sphere = new Sphere(screens, async (request) => sent.push(request));
   window.render = (trial) =>
