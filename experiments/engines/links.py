@@ -215,6 +215,8 @@ class LinkControl:
                 self._log.emit(Capacity(direction.link.name, direction.toward, rate_bps))
             self._operator.tell_direction(direction.link, direction.toward, rate_bps=rate_bps)
 
+        key, is_stepping = (direction.link.name, direction.toward), False
+
         def step_while_limited(trace: Trace, rate_bps: float | None) -> None:
             """The wires follow this trace by themselves, and know nothing of limits."""
             nonlocal is_stepping
@@ -225,7 +227,6 @@ class LinkControl:
                 self._wires.follow(direction, trace, self._clock.zero_monotonic)
             is_stepping = key in self._limits_bps
 
-        key, is_stepping = (direction.link.name, direction.toward), False
         if isinstance(capacity, Trace) and self._wires.follow(direction, capacity, self._clock.zero_monotonic):
             self._set(key, capacity, partial(step_while_limited, capacity), announce, start_s)
         else:

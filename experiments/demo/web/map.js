@@ -48,6 +48,7 @@ export class NetworkMap {
 
   render(state) {
     this.state = state;
+    if (!state.scene || !state.moment) return; // the legend may be pointed at between two networks
     if (state.scene !== this.scene || this.opened !== this.view?.opened) this.adopt(state.scene);
     const { width, height } = this.map.getBoundingClientRect();
     if (`${width}x${height}` !== this.size) this.build(width, height);
