@@ -50,7 +50,10 @@ def list_links(figure: Figure, links: Sequence[Link]) -> None:
     entries = [f"{_names(own)}: {text}" for text, own in alike]
     if len(alike) > _MOST_ENTRIES:
         alike = list(grouped((link for _, own in alike for link in own), _kind).items())
-        entries = [f"{kind}, {counted(len(own), 'link')}: {_ranges(own)}" for kind, own in alike]
+        entries = [
+            f"{kind}, {len(own):,} links: {_ranges(own)}" if len(own) > 1 else f"{_names(own)}: {describe_link(own[0])}"
+            for kind, own in alike
+        ]
     if len(alike) > _MOST_ENTRIES:
         others = sum(len(own) for _, own in alike[_MOST_ENTRIES - 1 :])
         entries[_MOST_ENTRIES - 1 :] = [f"run.json has the other {counted(others, 'link')}"]

@@ -162,7 +162,10 @@ def _draw_delivery_delays(axes: Axes, measures: CrowdMeasures) -> None:
 def _load(measures: CrowdMeasures, cell: RadioCell) -> Chart:
     figure, (made, sent) = charts.new_figure(2, sharex=True)
     step = -(-cell.rounds // _MOST_BARS)
-    firsts = range(0, measures.rounds[-1].number + 1, step)
+    # A round that began as the run ended would look like a collapse.
+    firsts = [
+        each for each in range(0, measures.rounds[-1].number + 1, step) if cell.begins_s(each) < measures.run.elapsed_s
+    ]
 
     def stack(axes: Axes, tiles_by_origin: Mapping[str, Sequence[SegmentEvent]], title: str) -> None:
         times_s, bottom = [cell.begins_s(first) for first in firsts], np.zeros(len(firsts))

@@ -101,6 +101,12 @@ def _first_mile(graph: nx.Graph, switches: set[str], hosts: Collection[str]) -> 
     return {node for part in nx.biconnected_components(joined) if hub in part for node in part - {hub}}
 
 
+def _path_at(sent: list[Upload], time_s: float, segment_s: float) -> int | None:
+    """That of the latest segment that was ready. None before the channel's first, and once its last is done."""
+    ready = [upload for upload in sent if (upload.number + 1) * segment_s <= time_s]
+    return ready[-1].path if ready and time_s <= max(upload.done_s for upload in sent) + segment_s else None
+
+
 def _path_maps(run: Run, setup: RelaySetup, channels: Channels) -> list[Chart]:
     graph, switches = nx.Graph(), {switch["name"] for switch in run.network.get("switches", [])}
     for link in run.network.get("links", []):
@@ -114,23 +120,24 @@ def _path_maps(run: Run, setup: RelaySetup, channels: Channels) -> list[Chart]:
     for axes, share in zip(panels, (0.125, 0.375, 0.625, 0.875), strict=True):
         time_s, routes = round(share * run.elapsed_s), {}
         for name, sent in list(channels.items())[:_MOST_LINES]:
-            path = min(sent, key=lambda upload: abs(upload.done_s - time_s)).path
-            routes[name] = _route(graph, switches, [name, *setup.stops(path)])
+            path = _path_at(sent, time_s, run.scenario.video.segment)
+            routes[name] = [] if path is None else _route(graph, switches, [name, *setup.stops(path)])
         draw_network({**run.network, **nodes}, highlights=routes, axes=axes)
         axes.set_title(f"At {time_s} s")
         if legend := axes.get_legend():
             legend.remove()
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=12, handlelength=1.2)
     whose = "Each channel's path" if len(channels) <= _MOST_LINES else f"The {_MOST_LINES} most popular channels' paths"
-    return [Chart(figure, f"{whose} across the network at four moments.")]
+    return [Chart(figure, f"{whose} across the network at four moments, if it was uploading then.")]
 
 
 def _upload_chart(run: Run, channels: Channels) -> Chart:
     figure, (delays, rates) = charts.new_figure(2, sharex=True)
     for name, sent in list(channels.items())[:_MOST_LINES]:
-        times_s = [upload.done_s for upload in sent]
-        charts.time_series(delays, times_s, [1000 * upload.delay_s for upload in sent], name)
-        charts.time_series(rates, times_s, [upload.throughput_bps / 1e6 for upload in sent])
+        done = sorted(sent, key=lambda upload: upload.done_s)  # a later segment may overtake on a quicker path
+        times_s = [upload.done_s for upload in done]
+        charts.time_series(delays, times_s, [1000 * upload.delay_s for upload in done], name)
+        charts.time_series(rates, times_s, [upload.throughput_bps / 1e6 for upload in done])
     delays.set(title="Upload delay", ylabel="ms")
     rates.set(title="Upload throughput", ylabel="Mbit/s")
     charts.from_zero(delays, rates)

@@ -82,6 +82,12 @@ def test_the_chapter_draws(modelled, settings, figures):
         assert colours.items() <= {line.get_label(): line.get_color() for line in maps.lines}.items()
 
 
+def test_the_maps_give_a_channel_no_path_before_it_uploads(modelled):
+    maps = chapters(modelled("relay.broadcasters=1", "relay.watch=false", "duration=3s"))[0].blocks[1].figure
+    drawn = [len(line.get_xdata()) > 0 for axes in maps.axes for line in axes.lines if line.get_label() == "b1"]
+    assert drawn == [False, True, True, True]
+
+
 def test_the_maps_leave_out_switches_that_no_upload_can_cross(modelled):
     pairs = ["b1 near", "near middle", "middle far", "far u1", "far ring1", "ring1 ring2", "ring2 far", "ring2 idle"]
     links = ", ".join(f"{{between: [{pair.replace(' ', ', ')}]}}" for pair in pairs)
