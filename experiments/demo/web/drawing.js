@@ -30,7 +30,8 @@ export function course(points, twins, rem, turn) {
     .map((to, index) => stretch(points[index], to, index === points.length - 2 ? twins : 0, rem).map(turn));
   const shares = Array.from({ length: SAMPLES - 1 }, (_, index) => (index + 1) / SAMPLES);
   const samples = curves.flatMap((curve) => shares.map((share) => along(curve, share)));
-  return { d: path(curves), own: path(curves.slice(-1)), samples, middle: along(curves.at(-1), 0.5) };
+  const [middle, nearEnd] = [0.5, 0.8].map((share) => along(curves.at(-1), share));
+  return { d: path(curves), own: path(curves.slice(-1)), samples, middle, nearEnd };
 }
 
 export const distance = (first, second) => Math.hypot(first.x - second.x, first.y - second.y);
@@ -94,14 +95,15 @@ export class Room {
     return this.take(cheapestFirst(all.map((box) => ({ ...box, covers: covered(box, points) })), cost));
   }
 
-  // Just off a link, as near to its middle as there is room.
-  note(lines, { samples, middle }) {
+  // Just off a link, as near to its middle as there is room. Viewers' links fan out, and have more near their ends.
+  note(lines, { samples, middle, nearEnd, ends }) {
+    const aim = ends[1].role === "viewer" ? nearEnd : middle;
     const size = this.measure(lines);
     const shifts = [[0, -0.8], [0, 0.8], [0, -1.4], [0, 1.4], [0.6, 0], [-0.6, 0]];
     const boxes = samples.flatMap(({ x, y }) =>
       shifts.map(([across, down]) => ({ ...size, x: x + across * size.width, y: y + down * size.height })),
     );
-    const cost = (box) => distance(box, middle) + size.height * covered(box, samples);
+    const cost = (box) => distance(box, aim) + size.height * covered(box, samples);
     return this.take(cheapestFirst(boxes, cost));
   }
 }

@@ -110,7 +110,7 @@ export class Screens {
       ".quality small": "quality",
       ".delay b": viewer.latency_s === null ? "–" : seconds(viewer.latency_s),
       ".delay small": "behind live",
-      ".claim": viewer.claimed_s ? `The player itself says ${seconds(viewer.claimed_s)}` : "",
+      ".claim": viewer.claimed_s ? `Player says ${seconds(viewer.claimed_s)}` : "",
     };
   }
 
