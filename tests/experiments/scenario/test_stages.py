@@ -41,10 +41,13 @@ def test_the_jobs_and_the_systems_are_all_found():
 
 @pytest.mark.parametrize(("job", "module", "kind"), JOBS)
 def test_a_file_that_a_job_names_holds_what_the_job_takes(job, module, kind):
-    parts, wanted = job.of_each(STAGES), get_args(eval(kind, vars(import_module(module))))[0]
+    parts, declared = job.of_each(STAGES), eval(kind, vars(import_module(module)))
+    wanted = next(iter(get_args(declared)), None)
     assert parts
     for key, part in parts.items():
-        if kind.startswith("type["):
+        if wanted is None:
+            assert isinstance(part, declared), key
+        elif kind.startswith("type["):
             assert issubclass(part, wanted), key
         elif kind.startswith("Sequence["):
             assert all(isinstance(each, wanted) for each in part), key
