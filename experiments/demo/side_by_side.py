@@ -98,7 +98,8 @@ def side_by_side(trial: Trial, settings: Sequence[str], seed: str | None) -> Ite
     """Its runs are not kept."""
     variants = [load_variants(str(file), [*settings, *own], (), seed, _LONGEST)[0] for file, own in trial.sides()]
     with contextlib.ExitStack() as stack:
-        folder, showings = stack.enter_context(scratch_folder()), []
+        folder = stack.enter_context(scratch_folder())
+        showings: list[Showing] = []
         for variant, (backend, plan) in zip(variants, prepare_emulation(variants, Observer()), strict=True):
             results = ResultsFolder.create(folder / str(len(showings)), "trial", compares=False, compares_seeds=False)
             showings.append(stack.enter_context(show(results, variant, plan, backend, is_held=True)))

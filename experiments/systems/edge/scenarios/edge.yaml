@@ -1,7 +1,7 @@
 # Run it with `minicast run FILE`, and compare policies with `--policy priced,tda-cr,lcf-hpf`.
 # `minicast init edge-paper` gives the paper's size, for `minicast model`.
 name: edge
-description: Four channels transcoded on three edge servers within a budget, through a failure and a shift in popularity
+description: Four channels transcoded on three edge servers within a budget
 duration: 30s
 seed: 1                       # draws the sites, the radii and the prices
 
