@@ -56,6 +56,10 @@ class Names:
             is_sole = len(hosts) == 1 and noun != "viewer"
             self.labels |= {host: word if is_sole else f"{word} {n}" for host, n in zip(hosts, numbers, strict=True)}
 
+    def in_plain_words(self, text: str) -> str:
+        """With each host's label in place of its name."""
+        return re.sub(r"[\w-]*\d[\w-]*", lambda name: self.labels.get(name[0], name[0]), text)
+
     def of_link(self, ends: list[str], is_only_link: bool) -> str:
         hosts = [self.labels[end] for end in ends if end in self.labels]
         if len(hosts) == 1:

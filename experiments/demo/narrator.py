@@ -93,7 +93,7 @@ class Narrator:
             "away": sorted(self.network.down_hosts() - self.broken_hosts()),
             "trails": self._trail_links(),
             "busy": [host for activity in self.activities.values() for host in activity.busy],
-            "status": {key: activity.status for key, activity in self.activities.items()},
+            "status": {key: self.names.in_plain_words(each.status) for key, each in self.activities.items()},
             "verdict": self._verdict.at(now_s),
             "news": news + self._news.tell(self.names, self.broken_links(), self.broken_hosts(), limits),
         }

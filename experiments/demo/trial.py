@@ -80,5 +80,5 @@ def _ways(link: dict[str, Any]) -> list[list[str]]:
     return [link["between"], link["between"][::-1]]
 
 
-MOVING = Figure("Time with a moving picture", metric("played_pct"), "{:.0f}%".format)
+MOVING = Figure("Time playing, from tuning in", metric("played_pct"), "{:.0f}%".format)
 RECEIVED = Figure("Video that each viewer gets", metric("delivered_kbps"), lambda kbps: format_bps(1e3 * kbps))

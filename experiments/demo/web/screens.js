@@ -70,7 +70,7 @@ export class Screens {
       setClasses(figure, { empty: !agent, camera: !watching, stalled: state === "stalled", left: state === "left" });
       setClasses(figure, { joining: state === "joining" });
       figure.style.setProperty("--colour", watching?.colour ?? "#fff");
-      const texts = watching ? this.viewerTexts(watching) : this.cameraTexts(agent);
+      const texts = watching ? this.viewerTexts(watching) : this.cameraTexts(agent, scene.trial && screen === 0);
       for (const part of [
         ".notice",
         ".badge",
@@ -88,7 +88,8 @@ export class Screens {
     });
   }
 
-  cameraTexts(agent) {
+  cameraTexts(agent, lacksCamera) {
+    if (!agent && lacksCamera && this.agents[2]) return { ".notice": "No camera: this video was prepared ahead" };
     if (!agent) return { ".notice": "Waiting for a viewer" };
     return {
       ".notice": this.stills ? "This run kept no pictures from the camera" : "",

@@ -18,7 +18,7 @@ function figure(kind, result) {
     { class: `figure ${own.rose ? kind : ""}` },
     html("b", {}, `${headingOf(kind, own)}: `),
     `${own.label} `,
-    html("span", {}, `${own.without} without, `, html("strong", {}, `${own.with} with`)),
+    html("span", {}, `Without: ${own.without}. `, html("strong", {}, `With: ${own.with}.`)),
   );
 }
 

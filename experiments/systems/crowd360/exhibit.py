@@ -21,6 +21,11 @@ class CrowdExhibit(Exhibit):
         "device": Role("helper", "A phone that prepares tiles of the picture for the viewers nearby.", "phone")
     }
     expendable = "device"
+    closeup = (
+        "Look around",
+        "The last picture is a 360° viewer's. Drag it, or use the arrow keys, to turn that viewer's head. Each tile "
+        "names who made it. Where you turn to is blurred at first, until its tiles have been made and sent.",
+    )
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

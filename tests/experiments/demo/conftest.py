@@ -1,5 +1,4 @@
 import contextlib
-import os
 import signal
 import subprocess
 import sys
@@ -24,15 +23,6 @@ from minicast.experiments.plan.planning import make_plan
 from minicast.experiments.results.run import Run
 from minicast.experiments.scenario.load import load_scenario
 from minicast.topologies.simulated.wires import SimulatedWires
-
-_CHROMIUM_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 @pytest.fixture(scope="session")
@@ -138,21 +128,6 @@ def serve():
                     process.kill()
 
     return start
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    found = subprocess.run([Path(__file__).parents[2] / "find-browser"], capture_output=True, text=True)
-    if found.returncode == 1:
-        pytest.skip(found.stderr.strip())
-    assert found.returncode == 0, found.stderr
-    with sync_playwright() as playwright:
-        needs_no_sandbox = os.geteuid() == 0
-        yield playwright.chromium.launch(
-            executable_path=found.stdout.strip(), args=_CHROMIUM_FLAGS, chromium_sandbox=not needs_no_sandbox
-        )
 
 
 @pytest.fixture

@@ -15,8 +15,11 @@ from minicast.common.events.playback import StallEnded, StallStarted
 from minicast.common.events.testbed import Capacity, Traffic
 from minicast.experiments.demo.page import render_page
 from minicast.experiments.demo.recording import Shot
-from minicast.experiments.demo.requests import RefusedError
+from minicast.experiments.demo.requests import Compare, RefusedError
 from minicast.experiments.demo.server import Server, open_listener
+from minicast.experiments.demo.stops import describe_stops
+from minicast.experiments.demo.trial import Figure
+from minicast.experiments.scenario.load import load_scenario
 
 LAPTOP, PHONE = {"width": 1280, "height": 720}, {"width": 390, "height": 800}
 DRAWN = "() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
@@ -298,3 +301,57 @@ def test_the_colour_blind_can_tell_the_colours_apart(demo, page, rig, ring):
         for colours in (lab * [100 / 255, 1, 1]).reshape(2, 7, 3):
             assert min(np.linalg.norm(first - second) for first, second in combinations(colours, 2)) > 15, sight
     assert len(seen) == 4
+
+
+def go_to(page, title):
+    while page.inner_text("#tour-title") != title:
+        page.click("#tour-next")
+
+
+def test_the_tour_keeps_up_with_a_repair_and_keeps_its_place_through_a_switch(demo, page, rig):
+    chain, action = rig("end-to-end"), page.locator("#tour-action")
+    stops = describe_stops(load_scenario("end-to-end"), chain.narrator.exhibits, chain.plan.audience.groups)
+    demo.show(chain, stops=stops)
+    go_to(page, "When it is nearly gone")
+    action.click()
+    demo.answer()
+    expect(action).to_have_text("Put it right again")
+    demo.press("repair")
+    for _ in range(4):
+        demo.show(chain)
+    expect(action).to_have_text("Take viewer A's signal away")
+    go_to(page, "Multicast")
+    place = page.inner_text("#tour-count")
+    demo.publish({"type": "pause", "text": "Rebuilding", "final": False})
+    demo.show(rig("end-to-end", "relay.enabled=false", "multicast.enabled=false"), stops=stops)
+    expect(page.locator("#tour-now")).to_have_text("It is switched off.")
+    assert (page.inner_text("#tour-title"), page.inner_text("#tour-count")) == ("Multicast", place)
+
+
+def test_a_stop_asks_for_its_trial_and_the_end_calls_only_a_rise_a_gain(demo, page, rig):
+    relay = rig("relay")
+    stops = describe_stops(load_scenario("relay"), relay.narrator.exhibits, {})
+    demo.show(relay, stops=stops)
+    go_to(page, "Relays")
+    page.get_by_role("button", name="Show it with and without").click()
+    request, answer = demo.server.requests.get(timeout=30)
+    answer.set_result(None)
+    assert request == Compare(system="relay")
+    fall, rise = Figure("Playing", float, "{:.0f}%".format).compare(80, 60), Figure("Data", int, str).compare(0, 9)
+    result = {"gain": fall, "cost": rise, "measured_s": 20, "verdict": "degraded"}
+    scene, moment = rig("relay").tell()
+    trial = {"system": "relay", "first_result_s": 20}
+    demo.publish({**scene, "stops": stops, "trial": trial}, {**moment, "offers": {}, "trials": {"relay": result}})
+    results = page.locator("#tour-results")
+    expect(results).to_contain_text("No gain: Playing Without: 80%. With: 60%.Cost: Data")
+    expect(results).to_contain_text("The computer was straining")
+    expect(page.locator("#tour-text")).to_contain_text("loses 3 packets in 100")
+    assert demo.misfits(LAPTOP) == []
+    page.click("#tour-next")
+    request, answer = demo.server.requests.get(timeout=30)
+    answer.set_result(None)
+    assert request == Compare()
+    demo.publish({**scene, "stops": stops}, {**moment, "trials": {"relay": result}})
+    expect(page.locator("#controls #offers")).to_be_visible()
+    go_to(page, "To sum up")
+    expect(results).to_contain_text("Relays (in doubt)No gain. Playing: 80% → 60%Data: 0 → 9")
