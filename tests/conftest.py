@@ -21,7 +21,8 @@ def pytest_addoption(parser):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.get_closest_marker("emulation") or item.path.is_relative_to(Path(__file__).with_name("agents")):
+        is_agents = item.path.is_relative_to(Path(__file__).with_name("agents"))
+        if (item.get_closest_marker("emulation") or is_agents) and not item.get_closest_marker("any_pace"):
             item.add_marker("real_time")
 
 

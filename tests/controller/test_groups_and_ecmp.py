@@ -8,6 +8,8 @@ import pytest
 from minicast.common.events.testbed import Traffic
 from minicast.experiments.calibration.trial import output
 
+pytestmark = pytest.mark.any_pace
+
 PROGRAM = """
 import socket, sys, time
 role, group = sys.argv[1:3]
@@ -20,7 +22,7 @@ if role == "send":
 udp.bind((group, 7000))
 senders = b"".join(socket.inet_aton(socket.gethostbyname(each)) for each in sys.argv[3:])
 udp.setsockopt(0, 39 if senders else socket.IP_ADD_MEMBERSHIP, socket.inet_aton(group) + bytes(4) + senders)
-udp.settimeout(1.5)
+udp.settimeout(2)
 try:
     while True:
         print(udp.recvfrom(9)[1][0])

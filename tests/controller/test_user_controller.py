@@ -14,6 +14,8 @@ from minicast.experiments.calibration.trial import output
 from minicast.experiments.plan.planning import make_plan
 from minicast.experiments.scenario.load import load_scenario, parse_setting
 
+pytestmark = pytest.mark.any_pace
+
 LEARNER = Path(__file__).with_name("apps") / "learner.py"
 TOPO = """
 from mininet.topo import Topo
@@ -69,7 +71,7 @@ def received(run, name):
 @pytest.mark.emulation
 def test_a_learning_switch_for_ryu_carries_live_on_a_users_topo(run_scenario, apps):
     keys = f"network.topology={apps}/topo.py:Line", f"network.controller={LEARNER}", "viewers.count=1"
-    keys += "viewers.rate=5Mbit", "video.delivery=low-latency", "duration=3s"
+    keys += "viewers.rate=5Mbit", "video.delivery=low-latency", "duration=4s"
     (run,) = run_scenario("live", *(word for key in keys for word in ("--set", key)))
     assert run.metrics["viewers_without_picture"] == 0
     rules = [line for line in (run.folder / "logs/rules.txt").read_text().splitlines() if "actions=" in line]

@@ -21,6 +21,7 @@ def test_only_a_rise_that_shows_is_called_one(before, after, rose):
     assert Figure("Some", lambda value: value, "{:.0f}".format).compare(before, after)["rose"] is rose
 
 
+@pytest.mark.slow
 @pytest.mark.emulation
 def test_two_testbeds_start_together_and_are_told_as_one(monkeypatch):
     monkeypatch.setattr(running, "FIRST_RESULT_S", 6.0)
