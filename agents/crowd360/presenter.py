@@ -4,19 +4,6 @@ import json
 
 from minicast.agents.runtime.context import Context
 from minicast.agents.runtime.monitor import HEAD_SUFFIX, page_address
-from minicast.common.events.playback import ViewerEvent
-
-
-class PageView(ViewerEvent, kind="page_view"):
-    """Five times a second, while the live page shows a requester: where it looks, whether the presenter holds its
-    head, and the provider of each tile that it is playing.
-    """
-
-    number: int
-    yaw_deg: float
-    pitch_deg: float
-    held: bool
-    providers: list[tuple[int, str]]
 
 
 class Presenter:

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from minicast.agents.crowd360.presenter import PageView, Presenter
+from minicast.agents.crowd360.presenter import Presenter
 from minicast.agents.player.player import Picture
 from minicast.agents.player.screen import WHOLE_SPHERE, Screen, TiledPicture, as_jpeg
 from minicast.agents.runtime.context import Context
 from minicast.algorithms.adaptation.playout import Piece
-from minicast.algorithms.crowd360.events import TileGrid
+from minicast.algorithms.crowd360.events import PageView, TileGrid
 
 _TELLING_S = 0.19
 

@@ -98,3 +98,15 @@ class TileGrid(ViewerEvent, kind="tile_grid"):
     yaw_deg: float
     pitch_deg: float
     providers: list[tuple[int, str]]
+
+
+class PageView(ViewerEvent, kind="page_view"):
+    """Five times a second, while the live page shows a requester: where it looks, whether the presenter holds its
+    head, and the provider of each tile that it is playing.
+    """
+
+    number: int
+    yaw_deg: float
+    pitch_deg: float
+    held: bool
+    providers: list[tuple[int, str]]

@@ -46,7 +46,7 @@ class Exhibit:
     """The problem, and what the system does about it, in two or three short sentences."""
     trail_label: ClassVar[str]
     roles: ClassVar[Mapping[str, Role]] = {}
-    """For the `role` of each of the stage's own hosts."""
+    """For the `role` of each of the stage's own hosts, or for the name of one whose role is a common one."""
     expendable: ClassVar[str | None] = None
     """The role whose hosts the system can do without, and which the page offers to kill."""
     closeup: ClassVar[tuple[str, str] | None] = None

@@ -44,6 +44,7 @@ class Names:
         """By role, the system that it belongs to."""
         self._network, self._exhibits = network, exhibits
         self._nouns = {host["name"]: role_words(self.roles[host["name"]], exhibits).noun for host in network["hosts"]}
+        self._nouns |= {name: role_words(name, exhibits).noun for name in self._nouns.keys() & self.owners.keys()}
         for viewer, group in viewers.items():
             # A stage may have words for its own group of viewers, as it has for a role.
             if self.roles.get(viewer) == "viewer":

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import ClassVar
 
-from minicast.algorithms.crowd360.events import CrowdRound, TileReceived
+from minicast.algorithms.crowd360.events import BASE_STATION, CrowdRound, TileReceived
 from minicast.common.events import Event
 from minicast.experiments.demo.exhibit import Activity, Exhibit, Role, Trail
 from minicast.experiments.scenario.schema import Scenario
@@ -18,7 +18,8 @@ class CrowdExhibit(Exhibit):
     )
     trail_label = "360° tiles"
     roles: ClassVar[Mapping[str, Role]] = {
-        "device": Role("helper", "A phone that prepares tiles of the picture for the viewers nearby.", "phone")
+        "device": Role("helper", "A phone that prepares tiles of the picture for the viewers nearby.", "phone"),
+        BASE_STATION: Role("base station", "Cuts the picture into tiles, and hands out the work.", "antenna"),
     }
     expendable = "device"
     closeup = (

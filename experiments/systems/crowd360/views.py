@@ -5,8 +5,14 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from minicast.agents.crowd360.presenter import PageView
-from minicast.algorithms.crowd360.events import BASE_STATION, CLOUD, TileReceived, TileTranscoded, TileUploaded
+from minicast.algorithms.crowd360.events import (
+    BASE_STATION,
+    CLOUD,
+    PageView,
+    TileReceived,
+    TileTranscoded,
+    TileUploaded,
+)
 from minicast.common.events import Event
 from minicast.experiments.scenario.schema import Scenario
 from minicast.experiments.systems.crowd360.settings import Crowd360Settings

@@ -7,12 +7,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from minicast.agents.crowd360.presenter import PageView
 from minicast.agents.crowd360.screen import RequesterScreen
 from minicast.agents.player.screen import TileSet
 from minicast.agents.runtime.context import Context
 from minicast.algorithms.adaptation.playout import Piece
-from minicast.algorithms.crowd360.events import BASE_STATION, CLOUD, TileReceived, TileTranscoded, TileUploaded
+from minicast.algorithms.crowd360.events import (
+    BASE_STATION,
+    CLOUD,
+    PageView,
+    TileReceived,
+    TileTranscoded,
+    TileUploaded,
+)
 from minicast.common.events import Clock
 from minicast.experiments.cli.demo import SHARPER
 from minicast.experiments.demo.director import Options
