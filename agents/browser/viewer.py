@@ -45,6 +45,8 @@ from minicast.media.measure.samples import Sample, Sampler
 
 _SILENCE_S = 5.0
 _LOOK_S = 0.1
+# A screenshot costs the browser more than playing does, and a race takes them of several at once.
+_SCREENSHOT_EVERY_S = 0.25
 _ALLOWED_LATE_S = 0.15
 _MARK_KNOWN_WITHIN_S = 0.5
 _MOST_COMPLAINTS, _LONGEST_COMPLAINT = 100, 500
@@ -123,6 +125,7 @@ class _Visit:
         self._complaints = 0
         self._picture_moments_s = picture_moments_s(context)
         self._monitor = Monitor(context)
+        self._next_picture_s = 0.0
         self._sampler = Sampler(context.run_folder, context.name, context.duration_s)
         self._is_picturing = False
 
@@ -249,8 +252,9 @@ class _Visit:
 
     def _take_picture(self) -> None:
         is_due = bool(self._picture_moments_s) and self._context.clock.now() >= self._picture_moments_s[0]
-        if (is_due or self._monitor.is_watched) and self._showing and self._showing.segment and not self._is_picturing:
-            self._is_picturing = True
+        is_wanted = self._monitor.is_watched and self._context.clock.now() >= self._next_picture_s
+        if (is_due or is_wanted) and self._showing and self._showing.segment and not self._is_picturing:
+            self._is_picturing, self._next_picture_s = True, self._context.clock.now() + _SCREENSHOT_EVERY_S
             self._tab.send("Page.captureScreenshot", partial(self._use_picture, is_due), format="jpeg", quality=80)
 
     def _use_picture(self, is_saved: bool, answer: Message) -> None:

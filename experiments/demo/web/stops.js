@@ -24,8 +24,8 @@ function* troubles(shown) {
   yield {
     key: "weaken",
     title: "When the signal is weak",
-    text: `A weak signal carries less. Rather than stop, the phone asks for a simpler version of the video. Within a few
-      seconds its picture turns softer and plays on, perhaps after a stutter.`,
+    text: `A weak signal carries less. So the phone makes do with a simpler version of the video, and within a few
+      seconds its picture turns softer. It may stutter as well, and a 360° viewer keeps doing so.`,
     offer: "Weaken viewer A's signal",
     spotlight: "charts",
     now,

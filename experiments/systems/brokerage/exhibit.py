@@ -19,6 +19,7 @@ class BrokerageExhibit(Exhibit):
     )
     trail_label = "Borrowed"
     roles: ClassVar[Mapping[str, Role]] = {
+        "buyer": Role("borrower", "", "phone"),
         "lender": Role("lender", "Somebody's idle phone, which rents out its connection.", "phone"),
         "cloudlet": Role("hotspot", "A fixed access point, which sells a connection at a higher price.", "antenna"),
         "broker": Role("broker", "Sets the prices, and keeps the accounts."),

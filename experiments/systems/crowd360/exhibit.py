@@ -19,6 +19,7 @@ class CrowdExhibit(Exhibit):
     trail_label = "360° tiles"
     roles: ClassVar[Mapping[str, Role]] = {
         "device": Role("helper", "A phone that prepares tiles of the picture for the viewers nearby.", "phone"),
+        "requester": Role("360° viewer", "", "phone"),
         BASE_STATION: Role("base station", "Cuts the picture into tiles, and hands out the work.", "antenna"),
     }
     expendable = "device"
