@@ -99,7 +99,8 @@ export class Screens {
   }
 
   viewerTexts({ label, letter, viewer }) {
-    const notices = { joining: "Tuning in…", stalled: `Frozen for ${Math.max(1, Math.ceil(viewer.stalled_s))} s`, left: "Has left" };
+    const frozen = `Frozen for ${Math.max(1, Math.ceil(viewer.stalled_s))} s`;
+    const notices = { joining: "Tuning in…", stalled: frozen, left: "Has left" };
     const count = viewer.stalls === 1 ? "1 freeze" : `${viewer.stalls || "no"} freezes`;
     const freezes = viewer.frozen_s ? `${count}, ${viewer.frozen_s.toFixed(1)} s in all` : count;
     return {
