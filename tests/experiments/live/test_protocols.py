@@ -53,8 +53,9 @@ def test_pushed_frames_are_quick_and_show_the_paths_delay(four, protocol):
     assert 25 < near["latency_p50_ms"] < 200 < four.groups["dash"]["latency_p50_ms"]
     assert far["latency_p50_ms"] > 125
     followed = journeys(four)
+    # These are key frames, which a young connection paces over its round trip. The quickest met the path alone.
     near_ms, far_ms = (
-        np.median([each.part_ms("access") for each in followed if four.viewers[each.viewer] == name])
+        min(each.part_ms("access") for each in followed if four.viewers[each.viewer] == name)
         for name in (protocol, f"far-{protocol}")
     )
     assert far_ms - near_ms == pytest.approx(100, abs=30)

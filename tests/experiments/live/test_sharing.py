@@ -34,5 +34,7 @@ def test_each_fetches_over_its_own_link_and_keeps_its_own_log(run_scenario):
     assert [each.name for each in run.events(Killed)] == ["viewer9"]
     assert {each.source for each in run.events(ViewerLeft)} == viewers - {"viewer9"}
     carried = {each.toward: each.bytes for each in run.events(Traffic)}
+    # The viewers stop a moment after the counters' last reading.
+    counted = [each for each in run.events(Fetched) if each.t <= run.elapsed_s]
     for viewer in viewers - {"viewer9"}:
-        assert 0 < sum(each.bytes for each in run.events(Fetched) if each.source == viewer) < carried[viewer]
+        assert 0 < sum(each.bytes for each in counted if each.source == viewer) < carried[viewer]
