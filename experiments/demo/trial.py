@@ -52,9 +52,8 @@ class Trial:
 TRIAL = Job[Trial]("trial", "TRIAL")
 
 
-def metric(name: str, absent: float | None = None) -> Callable[[Run], float | None]:
-    """`absent` stands for a metric that only the system has."""
-    return lambda run: run.metrics.get(name, absent)
+def metric(name: str) -> Callable[[Run], float | None]:
+    return lambda run: run.metrics.get(name)
 
 
 def sent_mb_a_minute(run: Run, role: str) -> float:
